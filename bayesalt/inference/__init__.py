@@ -1,0 +1,1 @@
+"""Optimisation, sampling, resampling, and the results that they give."""

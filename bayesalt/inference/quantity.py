@@ -1,0 +1,72 @@
+"""A question put to a fit, in the form that every kind of fit can answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.arguments import Array
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Functions of theta, one for each entry of ``index``.
+
+    Attributes
+    ----------
+    link
+        Their values for each line of thetas, on a scale without bounds.
+    finish
+        The monotone map from that scale to the one reported.
+    near
+        Gives, for an estimate, the same quantity on a scale where it is more nearly linear.
+    irregular
+        The entries to which likelihood theory for intervals does not apply.
+    can_be_infinite
+        Whether an entry, such as a mean life, is infinite for some finite theta.
+    """
+
+    index: Any
+    link: Callable[[Array], Array]
+    finish: Callable[[Array], Array] = np.exp
+    near: Callable[[Array], "Quantity"] | None = None
+    irregular: Array | None = None
+    can_be_infinite: bool = False
+
+    @np.errstate(over="ignore")
+    def values(self, thetas: Array) -> Array:
+        return self.finish(self.link(thetas))
+
+    @np.errstate(all="ignore")
+    def linearise(self, theta: Array, steps: Array) -> tuple[Array, Array]:
+        """The link at theta, and its derivative along each line of ``steps``."""
+        links = self.link(theta + np.vstack([0 * theta, steps, -steps]))
+        ahead, behind = links[1 : len(steps) + 1], links[len(steps) + 1 :]
+        return links[0], np.where(ahead == behind, 0.0, (ahead - behind) / 2)
+
+
+def interval_table(index: Any, estimate: Array, one: Array, other: Array) -> pd.DataFrame:
+    """The table that every question returns."""
+    lower, upper = np.where(one > other, (other, one), (one, other))
+    return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}, index=index)
+
+
+def percentiles(draws: Array, levels: Any) -> Array:
+    """Quantiles down each column, which do not interpolate towards an infinite draw."""
+    exact = np.quantile(draws, levels, axis=0, method="inverted_cdf")
+    with np.errstate(invalid="ignore"):
+        smooth = np.quantile(draws, levels, axis=0)
+    return np.where(np.isfinite(smooth), smooth, exact)
+
+
+def crossed_index(labels: dict[str, Array], name: str | None, values: Array) -> Any:
+    """An index with an entry for each value at each of the conditions that ``labels`` describe."""
+    size = len(next(iter(labels.values()))) if labels else 1
+    names = [*labels, *([name] if name else [])]
+    levels = [np.repeat(column, values.size) for column in labels.values()]
+    levels += [np.tile(values, size)] if name else []
+    if len(levels) < 2:
+        return pd.Index(levels[0], name=names[0]) if levels else pd.RangeIndex(1)
+    return pd.MultiIndex.from_arrays(levels, names=names)

@@ -1,0 +1,81 @@
+"""The log posterior as a C function, which nutpie calls without holding Python's lock."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
+
+import numba
+import numpy as np
+from numba import carray, types
+
+from bayesalt.arguments import Array
+from bayesalt.kernels.geometry import backward, forward
+from bayesalt.kernels.jit import cached, kernel
+from bayesalt.kernels.likelihood import log_likelihood
+
+_DOUBLES = types.CPointer(types.double)
+_RECOVERABLE = 3  # The return code by which nutpie counts a step as a divergence.
+
+
+def pack(arrays: Sequence[Array]) -> Array:
+    """Lay arrays end to end, behind a header of the total length and each one's place and shape.
+
+    The order is: table, shear, [matrix | shift], spec, segments, rows, weights.
+    """
+    tables = [np.atleast_2d(array) for array in arrays]
+    ends = 1 + 3 * len(tables) + np.cumsum([table.size for table in tables])
+    places = [(end - table.size, *table.shape) for end, table in zip(ends, tables)]
+    return np.concatenate([ends[-1:], np.ravel(places), *(table.ravel() for table in tables)])
+
+
+@kernel
+def _unpack(packed: Array, number: int) -> Array:
+    start, lines = int(packed[1 + 3 * number]), int(packed[2 + 3 * number])
+    columns = int(packed[3 + 3 * number])
+    return packed[start : start + lines * columns].reshape((lines, columns))
+
+
+def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
+    packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
+    parts = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
+    table, shear = _unpack(packed, parts), _unpack(packed, parts + 1)
+    affine, layout = _unpack(packed, parts + 2), _unpack(packed, parts + 3)[0]
+    segments, rows = _unpack(packed, parts + 4), _unpack(packed, parts + 5)
+    z, x = forward(carray(point, size), table, shear)
+    theta = np.empty(x.size)
+    for i in range(x.size):
+        theta[i] = affine[i, x.size]
+        for k in range(x.size):
+            theta[i] += affine[i, k] * x[k]
+    total, grad, _ = log_likelihood(theta, layout, segments, rows, _unpack(packed, parts + 6)[0])
+    for k in range(x.size):
+        x[k] = 0.0
+        for i in range(x.size):
+            x[k] += affine[i, k] * grad[i]
+    prior, grad = backward(z, x, table, shear)
+    value[0] = check = total + prior
+    for i in range(x.size):
+        gradient[i] = grad[i]
+        check += grad[i]
+    return 0 if math.isfinite(check) else _RECOVERABLE
+
+
+@cache
+def log_posterior() -> Any:
+    """The compiled function; its ``address`` is the C pointer."""
+    signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+    return cached(partial(numba.cfunc, signature), _log_posterior)
+
+
+def _copy(size: Any, _: Any, point: Any, out: Any, __: Any) -> int:
+    for i in range(size):
+        out[i] = point[i]
+    return 0
+
+
+@cache
+def keep_draw() -> Any:
+    """The compiled function by which nutpie stores a draw: it is kept as it is."""
+    signature = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+    return cached(partial(numba.cfunc, signature), _copy)

@@ -1,0 +1,131 @@
+"""Survival, hazard, quantiles and means along stress paths, for many parameter vectors at once.
+
+``thetas`` has a line for each parameter vector. ``times`` and ``log_survivals`` have a column for
+each entry of ``paths``, and either one line or a line for each parameter vector.
+"""
+
+import math
+
+import numpy as np
+
+from bayesalt.arguments import Array
+from bayesalt.kernels import rules
+from bayesalt.kernels.gengamma import log1mexp
+from bayesalt.kernels.jit import inner, kernel
+from bayesalt.kernels.laws import HAZARD, SURVIVAL, log_mean, softplus
+from bayesalt.kernels.rules import D_SPENT, LAMBDA, LOCATION, SIGMA, locate, log_curve, prepare
+from bayesalt.kernels.tables import ENTRY, EXPOSURE, LAST, PATH, PERIOD, Spec, read_spec
+
+
+@inner
+def _log_cycle(segments: Array, state: Array, path: int) -> float:
+    """The log exposure of one period of a repeating path."""
+    last = int(segments[path, LAST])
+    return rules.log_exposure(segments, state, last, segments[path, PERIOD])[0]
+
+
+@inner
+def _tails(
+    spec: Spec, segments: Array, state: Array, path: int, t: float, scratch: Array
+) -> tuple[float, float, float]:
+    """ln S, ln F and the log hazard at time t, with no regard to a threshold."""
+    if t <= 0:
+        return 0.0, -math.inf, -math.inf
+    period, cycles = segments[path, PERIOD], 0.0
+    if period:
+        rest = t % period
+        rest = rest if rest > 0 else period
+        cycles, t = (t - rest) / period, rest
+    j = locate(segments, path, t)
+    if spec.rule != EXPOSURE:
+        log_s = log_curve(spec, segments, state, j, t, SURVIVAL, 0.0, scratch)
+        return log_s, log1mexp(log_s), log_curve(spec, segments, state, j, t, HAZARD, 0.0, scratch)
+    log_e = rules.log_exposure(segments, state, j, t)[0]
+    if cycles:
+        earlier = math.log(cycles) + _log_cycle(segments, state, path)
+        log_e = earlier + softplus(log_e - earlier)
+    return rules.log_tails(spec, state, j, log_e)
+
+
+@inner
+def _log_life(spec: Spec, segments: Array, state: Array, path: int, log_s: float) -> float:
+    """The log of the time at which ln S falls to ``log_s``, with no regard to a threshold."""
+    goal, period = log_s, segments[path, PERIOD]
+    if spec.rule == EXPOSURE:
+        goal = rules.log_exposure_at(spec, state, path, log_s)
+    if period:
+        cycle = _log_cycle(segments, state, path)
+        if goal - cycle > 36:
+            return goal - cycle + math.log(period)
+        if goal > cycle:
+            cycles = math.exp(goal - cycle)
+            rest = cycle + math.log(cycles % 1)
+            within = math.exp(rules.log_time_to(spec, segments, state, path, rest))
+            return math.log((cycles - cycles % 1) * period + within)
+    return rules.log_time_to(spec, segments, state, path, goal)
+
+
+@kernel
+def curves(
+    thetas: Array, layout: Array, segments: Array, paths: Array, times: Array
+) -> tuple[Array, Array, Array]:
+    """ln S, ln F and the log hazard."""
+    spec, size = read_spec(layout), (thetas.shape[0], paths.size)
+    state = np.empty((segments.shape[0], D_SPENT + thetas.shape[1]))
+    scratch = np.empty(thetas.shape[1])
+    log_s, log_f, log_h = np.empty(size), np.empty(size), np.empty(size)
+    for d in range(size[0]):
+        prepare(thetas[d], spec, segments, state, scratch)
+        threshold = spec.threshold * thetas[d, scratch.size - 1]
+        for i in range(size[1]):
+            t = times[min(d, times.shape[0] - 1), i]
+            s, f, h = _tails(spec, segments, state, paths[i], t if t >= threshold else 0.0, scratch)
+            if 0 < threshold <= t:
+                s -= _tails(spec, segments, state, paths[i], threshold, scratch)[0]
+                f = log1mexp(s)
+            log_s[d, i], log_f[d, i], log_h[d, i] = s, f, h
+    return log_s, log_f, log_h
+
+
+@kernel
+def log_lives(
+    thetas: Array, layout: Array, segments: Array, paths: Array, entries: Array, log_survivals: Array
+) -> Array:
+    """The log of the time at which survival since entry falls to each given value."""
+    spec = read_spec(layout)
+    state = np.empty((segments.shape[0], D_SPENT + thetas.shape[1]))
+    scratch, lives = np.empty(thetas.shape[1]), np.empty((thetas.shape[0], paths.size))
+    for d in range(thetas.shape[0]):
+        prepare(thetas[d], spec, segments, state, scratch)
+        threshold = spec.threshold * thetas[d, scratch.size - 1]
+        for i in range(paths.size):
+            log_s = log_survivals[min(d, log_survivals.shape[0] - 1), i]
+            log_s += _tails(spec, segments, state, paths[i], max(entries[i], threshold), scratch)[0]
+            lives[d, i] = _log_life(spec, segments, state, paths[i], log_s)
+    return lives
+
+
+@kernel
+def row_lives(theta: Array, layout: Array, segments: Array, rows: Array, hazards: Array) -> Array:
+    """A log life for each row, given the cumulative hazard that it reaches after entry."""
+    paths, entries = np.empty(hazards.size, np.int64), np.empty(hazards.size)
+    thetas, log_s = np.empty((1, theta.size)), np.empty((1, hazards.size))
+    for i in range(theta.size):
+        thetas[0, i] = theta[i]
+    for i in range(hazards.size):
+        paths[i], entries[i], log_s[0, i] = int(rows[i, PATH]), rows[i, ENTRY], -hazards[i]
+    return log_lives(thetas, layout, segments, paths, entries, log_s)[0]
+
+
+@kernel
+def log_means(thetas: Array, layout: Array, segments: Array, lines: Array) -> Array:
+    """The log mean life that the family has if held at the stress of each of these segments."""
+    spec = read_spec(layout)
+    state = np.empty((segments.shape[0], D_SPENT + thetas.shape[1]))
+    scratch, means = np.empty(thetas.shape[1]), np.empty((thetas.shape[0], lines.size))
+    for d in range(thetas.shape[0]):
+        prepare(thetas[d], spec, segments, state, scratch)
+        for i in range(lines.size):
+            j = lines[i]
+            means[d, i] = state[j, LOCATION] + log_mean(spec.law, state[j, SIGMA], state[j, LAMBDA])
+    return means

@@ -1,0 +1,110 @@
+"""The sampler's coordinates, and normal priors.
+
+NUTS moves in ``q``, which reaches the priors' own coordinates ``x`` in three steps:
+
+1. *Whitening*, ``centre + factor @ q``, which removes linear correlation.
+2. A volume-preserving *shear*. Data fix a life quantile and a spread of quantiles far better than
+   they fix the location and sigma, which bend around those as lambda varies. So the sampler
+   moves in the former: ``ln sigma = y - spread(lambda)``, ``location = y - sigma w(lambda)``.
+3. A map onto each prior's *bounds*.
+
+``table`` has a line for each coordinate. ``shear`` has the positions of the location, ln sigma
+and lambda on its first line (-1 where absent), then w and the spread on `SHEAR_GRID`.
+"""
+
+import math
+
+import numpy as np
+
+from bayesalt.arguments import Array
+from bayesalt.kernels.jit import inner, kernel
+from bayesalt.kernels.laws import softplus
+
+# Columns of `table`. A PRECISION of 0 means no normal prior. The whitening matrix starts at FACTOR.
+LOW, HIGH, MEAN, PRECISION, CENTRE, FACTOR = range(6)
+
+SHEAR_GRID = np.linspace(-8, 8, 65)
+
+
+@inner
+def _spline(shear: Array, line: int, lam: float) -> tuple[float, float]:
+    """A quadratic B-spline through a line of ``shear``, constant beyond the grid, and its slope."""
+    step, last = SHEAR_GRID[1] - SHEAR_GRID[0], SHEAR_GRID.size - 1
+    position = min(max((lam - SHEAR_GRID[0]) / step, -0.5), last + 0.5) if lam == lam else 0.0
+    i = min(int(position + 0.5), last)
+    u = position - i
+    left, middle, right = shear[line, max(i - 1, 0)], shear[line, i], shear[line, min(i + 1, last)]
+    slope, bend = (right - left) / 2, left - 2 * middle + right
+    return middle + slope * u + bend * (u * u + 0.25) / 2, (slope + bend * u) / step
+
+
+@inner
+def _bound(z: float, low: float, high: float) -> tuple[float, float, float, float]:
+    """Map the real line onto (low, high): x, dx/dz, ln|dx/dz| and the derivative of that."""
+    if low == -math.inf and high == math.inf:
+        return z, 1.0, 0.0, 0.0
+    if low == -math.inf or high == math.inf:
+        # Softplus, not exp: far from the bound the posterior keeps its nearly normal shape.
+        log_slope = -softplus(-z)
+        slope = math.exp(log_slope)
+        if high == math.inf:
+            return low + softplus(z), slope, log_slope, 1 - slope
+        return high - softplus(z), -slope, log_slope, 1 - slope
+    log_slope = math.log(high - low) - softplus(z) - softplus(-z)
+    x = min(low + (high - low) * math.exp(-softplus(-z)), high)
+    return x, math.exp(log_slope), log_slope, -math.tanh(z / 2)
+
+
+@kernel
+def forward(q: Array, table: Array, shear: Array) -> tuple[Array, Array]:
+    """The coordinates z before the bounds are applied, and x after."""
+    z, x = np.empty(q.size), np.empty(q.size)
+    for i in range(q.size):
+        z[i] = table[i, CENTRE]
+        for k in range(q.size):
+            z[i] += table[i, FACTOR + k] * q[k]
+    location, scale, shape = int(shear[0, 0]), int(shear[0, 1]), int(shear[0, 2])
+    if scale >= 0:
+        lam = z[shape] if shape >= 0 else 0.0
+        z[scale] -= _spline(shear, 2, lam)[0]
+        z[location] -= math.exp(z[scale]) * _spline(shear, 1, lam)[0]
+    for i in range(q.size):
+        x[i] = _bound(z[i], table[i, LOW], table[i, HIGH])[0]
+    return z, x
+
+
+@kernel
+def backward(z: Array, grad_x: Array, table: Array, shear: Array) -> tuple[float, Array]:
+    """The normal priors' log density plus the log Jacobian, and the whole gradient in q.
+
+    ``grad_x`` is the gradient of everything else in the log posterior.
+    """
+    value, grad, grad_q = 0.0, np.empty(z.size), np.empty(z.size)
+    for i in range(z.size):
+        x, slope, log_slope, d_log_slope = _bound(z[i], table[i, LOW], table[i, HIGH])
+        pull = table[i, PRECISION] * (x - table[i, MEAN])
+        value += log_slope - 0.5 * pull * (x - table[i, MEAN])
+        grad[i] = (grad_x[i] - pull) * slope + d_log_slope
+    location, scale, shape = int(shear[0, 0]), int(shear[0, 1]), int(shear[0, 2])
+    if scale >= 0:
+        lam, sigma = z[shape] if shape >= 0 else 0.0, math.exp(z[scale])
+        w, d_w = _spline(shear, 1, lam)
+        grad[scale] -= grad[location] * sigma * w
+        if shape >= 0:
+            grad[shape] -= grad[location] * sigma * d_w + grad[scale] * _spline(shear, 2, lam)[1]
+    for k in range(z.size):
+        grad_q[k] = 0.0
+        for i in range(z.size):
+            grad_q[k] += table[i, FACTOR + k] * grad[i]
+    return value, grad_q
+
+
+@kernel
+def forward_all(draws: Array, table: Array, shear: Array) -> Array:
+    """x for each line of ``draws``."""
+    result = np.empty(draws.shape)
+    for d in range(draws.shape[0]):
+        x = forward(draws[d], table, shear)[1]
+        for i in range(x.size):
+            result[d, i] = x[i]
+    return result

@@ -1,0 +1,136 @@
+"""The standard laws of W in ``ln T = m + sigma W``.
+
+A law needs a log density, a log survival, a mean of ``exp(sigma W)`` and a mirror image. Its
+distribution function and quantiles follow from those.
+"""
+
+import math
+
+import numpy as np
+
+from bayesalt.arguments import Array
+from bayesalt.kernels import gengamma
+from bayesalt.kernels.gengamma import HALF_LOG_2PI, Shape, log1mexp, mirror, shape_of
+from bayesalt.kernels.jit import inner, kernel
+
+# Negating the code of an extreme-value law mirrors it.
+SMALLEST_EXTREME, LARGEST_EXTREME, NORMAL, LOGISTIC, GENGAMMA = 1, -1, 2, 3, 4
+
+# What to evaluate. They are floats because Numba compiles anew for each literal integer.
+DENSITY, SURVIVAL, CDF, HAZARD, QUANTILE = 0.0, 1.0, 2.0, 3.0, 4.0
+
+
+@inner
+def softplus(x: float) -> float:
+    """ln(1 + e^x)."""
+    return x + math.log1p(math.exp(-x)) if x > 0 else math.log1p(math.exp(x))
+
+
+@inner
+def _log_density(law: int, w: float, shape: Shape) -> tuple[float, float, float]:
+    """ln f, and its derivatives in w and lambda."""
+    if abs(law) == SMALLEST_EXTREME:
+        e = math.exp(law * w)
+        return law * w - e, law * (1 - e), 0.0
+    if law == NORMAL:
+        return -HALF_LOG_2PI - 0.5 * w * w, -w, 0.0
+    if law == LOGISTIC:
+        return -abs(w) - 2 * softplus(-abs(w)), -math.tanh(w / 2), 0.0
+    return gengamma.log_density(w, shape)
+
+
+@inner
+def _log_survival(law: int, w: float, shape: Shape) -> tuple[float, float, float]:
+    """ln S, the log hazard, and the derivative of ln S in lambda.
+
+    The hazard is returned in its own right, as ln f - ln S loses all its digits far out.
+    """
+    if law == SMALLEST_EXTREME:
+        return -math.exp(w), w, 0.0
+    if law == LOGISTIC:
+        return -softplus(w), -softplus(-w), 0.0
+    if law == LARGEST_EXTREME:
+        if w > 36:
+            return -w, 0.0, 0.0
+        log_s = log1mexp(-math.exp(-w))
+    elif law == NORMAL and w < 30:
+        tail = 0.5 * math.erfc(abs(w) / math.sqrt(2))
+        log_s = math.log(tail) if w > 0 else math.log1p(-tail)
+    else:  # Also the normal law's far tail, where erfc underflows: its lambda is 0.
+        return gengamma.log_survival(w, shape)
+    return log_s, _log_density(law, w, shape)[0] - log_s, 0.0
+
+
+@inner
+def _mirrored(law: int) -> int:
+    return -law if abs(law) == SMALLEST_EXTREME else law
+
+
+@inner
+def evaluate(law: int, what: float, w: float, shape: Shape) -> tuple[float, float, float]:
+    """ln f, ln S or ln F with its derivatives in w and lambda; or the log hazard with none."""
+    if what == DENSITY:
+        return _log_density(law, w, shape)
+    sign = 1.0
+    if what == CDF:
+        law, w, shape, sign = _mirrored(law), -w, mirror(shape), -1.0
+    log_s, log_h, d_lam = _log_survival(law, w, shape)
+    if what == HAZARD:
+        return log_h, 0.0, 0.0
+    return log_s, -sign * math.exp(log_h), sign * d_lam
+
+
+@inner
+def quantile(law: int, log_odds: float, shape: Shape) -> tuple[float, float, float]:
+    """The w at which ln(F / S) is ``log_odds``, with its derivatives in that and in lambda.
+
+    Log odds keep full precision in both tails. The root is found by Newton's method on the log
+    cumulative hazard of the smaller tail, inside a shrinking bracket.
+    """
+    if not math.isfinite(log_odds + shape.lam):
+        return log_odds + shape.lam, 0.0, 0.0
+    sign = 1.0
+    if log_odds < 0:
+        law, shape, sign = _mirrored(law), mirror(shape), -1.0
+    target = math.log(softplus(abs(log_odds)))
+    w, low, high = 0.0, -math.inf, math.inf
+    log_h = d_lam = 0.0
+    for _ in range(2000):
+        log_s, log_h, d_lam = _log_survival(law, w, shape)
+        level = math.log(-log_s)
+        step = (target - level) * math.exp(level - log_h)
+        reach = 2 + 2 * abs(w)
+        if abs(step) < 1e-13 * reach or high - low < 1e-15 * reach:
+            break
+        if level < target:
+            low = w
+        else:
+            high = w
+        w += step if abs(step) < reach else (reach if level < target else -reach)
+        if not low < w < high:
+            w = (low + high) / 2
+    spread = math.exp(-log_h)
+    return sign * w, spread * math.exp(-softplus(-abs(log_odds))), d_lam * spread
+
+
+@kernel
+def standard(law: int, what: float, x: Array, lam: Array) -> tuple[Array, Array, Array]:
+    """`evaluate` or `quantile` over vectors: values, and derivatives in x and lambda."""
+    value, d_x, d_lam = np.empty(x.size), np.empty(x.size), np.empty(x.size)
+    shape = shape_of(0.0)
+    for i in range(x.size):
+        if lam[i] != shape.lam:
+            shape = shape_of(lam[i])
+        if what == QUANTILE:
+            value[i], d_x[i], d_lam[i] = quantile(law, x[i], shape)
+        else:
+            value[i], d_x[i], d_lam[i] = evaluate(law, what, x[i], shape)
+    return value, d_x, d_lam
+
+
+@inner
+def log_mean(law: int, sigma: float, lam: float) -> float:
+    """ln E exp(sigma W); infinite where the upper tail is too heavy."""
+    if law == LOGISTIC:
+        return math.log(math.pi * sigma / math.sin(math.pi * sigma)) if sigma < 1 else math.inf
+    return gengamma.log_mean(sigma, float(law) if abs(law) == SMALLEST_EXTREME else lam)

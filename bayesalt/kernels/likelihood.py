@@ -1,0 +1,76 @@
+"""The one censored, truncated likelihood that every parametric model uses."""
+
+import math
+
+import numpy as np
+
+from bayesalt.arguments import Array
+from bayesalt.kernels.gengamma import log1mexp
+from bayesalt.kernels.jit import inner, kernel
+from bayesalt.kernels.laws import CDF, DENSITY, HAZARD, SURVIVAL
+from bayesalt.kernels.rules import D_SPENT, locate, log_curve, prepare
+from bayesalt.kernels.tables import ENTRY, EXPOSURE, LOWER, PATH, UPPER, Spec, read_spec
+
+
+@inner
+def _log_between(
+    spec: Spec,
+    segments: Array,
+    state: Array,
+    path: int,
+    lower: float,
+    upper: float,
+    weight: float,
+    grad: Array,
+) -> float:
+    """ln[S(lower) - S(upper)], taken as F(upper) - F(lower) where F is too small for S to show."""
+    what, near, far = SURVIVAL, lower, upper
+    j_near, j_far = locate(segments, path, near), locate(segments, path, far)
+    small = log_curve(spec, segments, state, j_far, far, what, 0.0, grad)
+    if small > -1e-200 and spec.rule == EXPOSURE:
+        what, near, far, j_near, j_far = CDF, far, near, j_far, j_near
+        small = log_curve(spec, segments, state, j_far, far, what, 0.0, grad)
+    large = log_curve(spec, segments, state, j_near, near, what, 0.0, grad)
+    odds = 1 / math.expm1(large - small)
+    log_curve(spec, segments, state, j_near, near, what, weight * (1 + odds), grad)
+    log_curve(spec, segments, state, j_far, far, what, -weight * odds, grad)
+    return large + log1mexp(small - large)
+
+
+@kernel
+def log_likelihood(
+    theta: Array, layout: Array, segments: Array, rows: Array, weights: Array
+) -> tuple[float, Array, Array]:
+    """The weighted log-likelihood, its gradient, and the log-likelihood of one unit of each row.
+
+    A threshold, before which nothing fails, acts as an entry time that is also a parameter.
+    """
+    spec = read_spec(layout)
+    state = np.empty((segments.shape[0], D_SPENT + theta.size))
+    grad, values = np.empty(theta.size), np.empty(rows.shape[0])
+    prepare(theta, spec, segments, state, grad)
+    for i in range(grad.size):
+        grad[i] = 0.0
+    threshold = spec.threshold * theta[theta.size - 1] if spec.threshold else -1.0
+    total = 0.0
+    for i in range(rows.shape[0]):
+        path, weight, upper = int(rows[i, PATH]), weights[i], rows[i, UPPER]
+        entry = max(rows[i, ENTRY], threshold)
+        lower = max(rows[i, LOWER], entry)
+        if upper < entry:
+            value = -math.inf
+        elif lower == upper or upper == math.inf:
+            what = DENSITY if lower == upper else SURVIVAL
+            j = locate(segments, path, lower)
+            value = log_curve(spec, segments, state, j, lower, what, weight, grad)
+        else:
+            value = _log_between(spec, segments, state, path, lower, upper, weight, grad)
+        if entry > 0 or threshold == 0:
+            j = locate(segments, path, entry)
+            value -= log_curve(spec, segments, state, j, entry, SURVIVAL, -weight, grad)
+            if entry == threshold and rows[i, LOWER] >= threshold:
+                log_h = log_curve(spec, segments, state, j, max(entry, 1e-300), HAZARD, 0.0, grad)
+                grad[grad.size - 1] += weight * spec.threshold * math.exp(log_h)
+        values[i] = value
+        total += weight * value
+    return total, grad, values

@@ -1,0 +1,64 @@
+"""Observations with identical rows merged, and their log-likelihood as a function of theta."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.arguments import Array
+from bayesalt.kernels.likelihood import log_likelihood
+
+
+class Rows(NamedTuple):
+    """Observations as `LifeData` has them, each with the number of its test condition."""
+
+    lower: Array
+    upper: Array
+    entry: Array
+    group: Array
+    weight: Array
+
+    @property
+    def failed(self) -> Array:
+        return self.upper < np.inf
+
+    @property
+    def time(self) -> Array:
+        """When each row was last seen: its failure, the end of its interval, or its censoring."""
+        return np.where(self.failed, self.upper, self.lower)
+
+    def where(self, chosen: Array | slice) -> "Rows":
+        return Rows(*(column[chosen] for column in self))
+
+    def merged(self) -> "Rows":
+        """Sorted, with identical rows joined, so that neither order nor splitting matters."""
+        order = np.lexsort((self.entry, self.upper, self.lower, self.group))
+        rows = self.where(order)
+        starts = run_starts(rows[:-1])
+        return rows.where(starts)._replace(weight=np.add.reduceat(rows.weight, starts))
+
+
+def run_starts(columns: tuple[Array, ...]) -> Array:
+    """The positions at which any of these columns changes, and 0."""
+    changed = np.zeros(columns[0].size, dtype=bool)
+    changed[0] = True
+    for column in columns:
+        changed[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(changed)
+
+
+class Likelihood(NamedTuple):
+    """The kernels' tables for one model and one set of observations."""
+
+    spec: Array
+    segments: Array
+    rows: Array
+    weights: Array
+
+    def __call__(self, theta: Array) -> tuple[float, Array]:
+        """The log-likelihood and its gradient."""
+        return log_likelihood(theta, *self)[:2]
+
+    def pointwise(self, thetas: Array, part: slice = slice(None)) -> Array:
+        """The log-likelihood of one unit of each row, with a line for each parameter vector."""
+        tables = (self.spec, self.segments, self.rows[part], self.weights[part])
+        return np.array([log_likelihood(theta, *tables)[2] for theta in thetas])

@@ -1,0 +1,203 @@
+"""Priors: as users state them, and as the sampler needs them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayesalt.arguments import Array, numbers, probabilities, tails
+from bayesalt.errors import DataError
+
+
+@dataclass(frozen=True)
+class Between:
+    """A prior stated as a range: the value lies between ``low`` and ``high`` with this ``prob``.
+
+    It is a normal distribution with equal tails outside the range, or a lognormal one for a
+    quantity that must be positive.
+    """
+
+    low: float
+    high: float
+    prob: float = 0.9
+
+    def __post_init__(self) -> None:
+        low, high = numbers("a range", [self.low, self.high])
+        if low >= high:
+            raise DataError(f"a range needs low below high, not {low:g} and {high:g}")
+        tails(self.prob)
+
+
+@dataclass(frozen=True)
+class LifePrior:
+    """A prior on the time by which a fraction ``p`` fails at the constant stress ``at``.
+
+    It goes under the key ``"life"``, and takes the place of a prior on the intercept:
+    ``priors={"life": LifePrior(0.1, {"celsius": 130}, Between(1e4, 1e5))}``.
+    """
+
+    p: float
+    at: Mapping[str, Any] | None
+    prior: Any
+
+    def __post_init__(self) -> None:
+        probabilities("a life prior's p", self.p)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The prior of one quantity, whose value is ``scale * x``, or the exponential of that.
+
+    ``x`` is a coordinate of about unit size. With neither ``normal`` (the mean and standard
+    deviation of the value, or of its log) nor ``dist`` (a PreliZ distribution), the prior is flat
+    in x. ``low`` and ``high`` bound the value.
+    """
+
+    name: str
+    positive: bool = False
+    scale: float = 1.0
+    normal: tuple[float, float] | None = None
+    dist: Any = None
+    low: float = -math.inf
+    high: float = math.inf
+    default: bool = True
+
+    def value(self, x: Any) -> Any:
+        return np.exp(self.scale * x) if self.positive else self.scale * x
+
+    def link(self, value: Any) -> Any:
+        """The value, or its log if it is positive."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(value, 0)) if self.positive else value
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The range of x."""
+        ends = self.link(np.array([self.low, self.high])) / self.scale
+        return float(ends.min()), float(ends.max())
+
+    @property
+    def bounded(self) -> bool:
+        return self.bounds != (-math.inf, math.inf)
+
+    @property
+    def proper(self) -> bool:
+        return bool(self.normal) or self.dist is not None or math.isfinite(self.high - self.low)
+
+    @cached_property
+    def _ends(self) -> Array:
+        """The distribution function, before truncation, at the bounds."""
+        ends = np.array([self.low, self.high])
+        if self.normal:
+            return ndtr((self.link(ends) - self.normal[0]) / self.normal[1])
+        if self.dist is None or not self.truncated:
+            return np.array([0.0, 1.0])
+        return np.where(np.isinf(ends), ends > 0, self.dist.cdf(np.nan_to_num(ends)))
+
+    @property
+    def truncated(self) -> bool:
+        """Whether the bounds cut into the distribution's own support."""
+        if self.dist is None:
+            return self.bounded and bool(self.normal)
+        return bool(self.low > self.dist.support[0] or self.high < self.dist.support[1])
+
+    def log_density(self, value: Array) -> Array:
+        """The log density of the value, in the user's units; 0 if the prior is improper."""
+        if not self.proper:
+            return np.zeros_like(value)
+        log_mass = math.log(self._ends[1] - self._ends[0])
+        if self.dist is not None:
+            return self.dist.logpdf(value) - log_mass
+        if not self.normal:
+            return np.full_like(value, -math.log(self.high - self.low))
+        (mean, sd), link = self.normal, self.link(value)
+        height = -math.log(sd * math.sqrt(2 * math.pi)) - log_mass
+        return height - 0.5 * ((link - mean) / sd) ** 2 - self.positive * link
+
+    def quantile(self, p: Array) -> Array:
+        """The values below which these fractions of the prior lie."""
+        p = self._ends[0] + p * (self._ends[1] - self._ends[0])
+        if self.dist is not None:
+            if type(self.dist).__name__ == "Mixture":  # Its own ppf takes one value at a time.
+                return np.array([self.dist.ppf(one) for one in p], dtype=float).ravel()
+            return np.asarray(self.dist.ppf(p), dtype=float)
+        if not self.normal:
+            return self.low + p * (self.high - self.low)
+        return self.value((self.normal[0] + self.normal[1] * ndtri(p)) / self.scale)
+
+    def flattened(self) -> "Prior":
+        return replace(self, normal=None, dist=None)
+
+    def stated_as(self, given: Any) -> "Prior":
+        """This quantity with the user's prior, cut to the values that the model allows."""
+        blank = replace(self.flattened(), default=False)
+        if isinstance(given, Between):
+            if self.positive and given.low <= 0:
+                raise DataError(f"{self.name} is positive, so its range cannot reach {given.low:g}")
+            low, high = self.link(np.array([given.low, given.high], dtype=float))
+            sd = (high - low) / (2 * ndtri(tails(given.prob)[1]))
+            prior = replace(blank, normal=(float(low + high) / 2, float(sd)))
+        else:
+            prior = _from_preliz(blank, given)
+        if not (prior.low < prior.high and prior._ends[1] - prior._ends[0] > 1e-12):
+            allowed = f"{0 if self.positive else self.low:g} to {self.high:g}"
+            raise DataError(f"the prior for {self.name} has no mass where it can lie ({allowed})")
+        return prior
+
+    def __str__(self) -> str:
+        if self.dist is not None:
+            text = _describe(self.dist)
+        elif self.normal:
+            kind = "LogNormal" if self.positive else "Normal"
+            text = f"{kind}(mu={self.normal[0]:.4g}, sigma={self.normal[1]:.4g})"
+        elif self.proper:
+            return f"Uniform(lower={self.low:.6g}, upper={self.high:.6g})"
+        else:
+            return "flat in its log" if self.positive else "flat"
+        return text + (f" cut to [{self.low:.6g}, {self.high:.6g}]" if self.truncated else "")
+
+
+def _from_preliz(blank: Prior, dist: Any) -> Prior:
+    """Normal and uniform priors are recognised, since the kernels compute those themselves."""
+    kind, low, high = type(dist).__name__, blank.low, blank.high
+    if kind == "Truncated":
+        cut = replace(blank, low=max(low, float(dist.lower)), high=min(high, float(dist.upper)))
+        return _from_preliz(cut, dist.dist)
+    continuous = getattr(dist, "kind", None) == "continuous" and kind != "Censored"
+    if not continuous or not hasattr(dist, "to_pymc"):
+        raise DataError(
+            f"the prior for {blank.name} must be a continuous PreliZ distribution, such as "
+            f"pz.Normal(0, 1), or ba.Between(low, high); got {type(dist).__name__}"
+        )
+    if kind == "TruncatedNormal" and not dist.is_frozen and None not in (dist.mu, dist.sigma):
+        dist = type(dist)(dist.mu, dist.sigma, *dist.support)  # One bound was left out.
+    if not dist.is_frozen or not all(_is_number(value) for value in parameters_of(dist).values()):
+        raise DataError(f"the prior for {blank.name} needs one number for each of its parameters")
+    low = max(low, float(dist.support[0]), 0.0 if blank.positive else -math.inf)
+    prior = replace(blank, low=low, high=min(high, float(dist.support[1])))
+    if kind in (("LogNormal",) if blank.positive else ("Normal", "TruncatedNormal")):
+        if not 0 < dist.sigma < math.inf:
+            raise DataError(f"the prior for {blank.name} needs a positive, finite sigma")
+        return replace(prior, normal=(float(dist.mu), float(dist.sigma)))
+    return prior if kind == "Uniform" and not blank.positive else replace(prior, dist=dist)
+
+
+def _is_number(value: Any) -> bool:
+    return np.ndim(value) == 0 and not np.isnan(value)
+
+
+def parameters_of(dist: Any) -> dict[str, Any]:
+    """The keywords that rebuild a PreliZ distribution; none for a mixture."""
+    return {} if type(dist).__name__ == "Mixture" else dict(zip(dist.param_names, dist.params))
+
+
+def _describe(dist: Any) -> str:
+    if type(dist).__name__ == "Mixture":
+        parts = (f"{w:.3g} {_describe(part)}" for w, part in zip(dist.weights, dist.dist))
+        return " + ".join(parts)
+    values = ", ".join(f"{name}={value:.4g}" for name, value in parameters_of(dist).items())
+    return f"{type(dist).__name__}({values})"

@@ -1,0 +1,181 @@
+"""Life-stress relations: each turns a stress into terms that add to the log scale of life."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesalt.arguments import Array
+from bayesalt.data.names import heading, temperature_unit
+from bayesalt.errors import DataError, choose, listing
+
+INVERSE_BOLTZMANN = 11604.518  # Kelvin per eV.
+_ZERO_CELSIUS = 273.15
+_KELVIN_LIKE = 230  # Tests wholly above this many °C are rare, and so are tests below as many K.
+
+
+@dataclass(frozen=True)
+class Relation:
+    """``linear``, g = x, and the base of the other relations."""
+
+    name: ClassVar[str] = "linear"
+    numeric: ClassVar[bool] = True
+    unit_effect: ClassVar[float | None] = None
+    """A large coefficient, if one can be named without knowing the unit of the stress."""
+
+    def _bind(self, column: str, values: Array) -> tuple["Relation", list[str]]:
+        """The relation as it applies to a tested column, and any warnings about that."""
+        return self, []
+
+    def _invalid(self, x: Array) -> tuple[Array, str]:
+        """Which values the relation cannot take, and why."""
+        return np.zeros(x.shape, dtype=bool), ""
+
+    def _terms(self, x: Array) -> Array:
+        """g(x): a column for each coefficient."""
+        return x[:, None]
+
+    def _offset(self, x: Array) -> Array | float:
+        """The part of the log scale that has no coefficient."""
+        return 0.0
+
+    def _coefficients(self, stress: str) -> list[str]:
+        return [stress]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Power(Relation):
+    """``power``, g = ln x: the inverse power law."""
+
+    name = "power"
+    unit_effect = 10.0
+
+    def _invalid(self, x: Array) -> tuple[Array, str]:
+        return x <= 0, "a power law needs a positive stress"
+
+    def _terms(self, x: Array) -> Array:
+        return np.log(x)[:, None]
+
+
+@dataclass(frozen=True)
+class Arrhenius(Relation):
+    """g = 11604.518 / kelvin, so that the coefficient is the activation energy in eV.
+
+    Parameters
+    ----------
+    unit
+        ``"C"``, ``"K"`` or ``"F"``. By default the unit in the column's heading, or else Celsius.
+    """
+
+    name = "arrhenius"
+    unit_effect = 1.0
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            unit = temperature_unit(self.unit)
+            if unit is None:
+                raise DataError(f"a temperature's unit is 'C', 'K' or 'F', not {self.unit!r}")
+            object.__setattr__(self, "unit", unit)
+
+    def _bind(self, column: str, values: Array) -> tuple[Relation, list[str]]:
+        name, written = heading(column)
+        stated = temperature_unit(written)
+        if self.unit is not None:
+            if stated not in (None, self.unit):
+                raise DataError(f"column {column!r} is in {stated}, but the relation in {self.unit}")
+            return self, []
+        how = f'ba.{type(self).__name__}(unit="K") or --stress {name}:{self.name}:K'
+        named = temperature_unit(name) if len(name) > 1 else None
+        unit, notes = stated or named or "C", []
+        if stated is None and unit != "C":
+            notes = [f"Column {column!r} was read in {unit}, not Celsius, because of its name."]
+        elif stated is None and values.min() > _KELVIN_LIKE:
+            notes = [
+                f"Column {column!r} ({values.min():g} to {values.max():g}) looks like kelvin but "
+                f"was read as Celsius. State the unit, K or C, as in {how}."
+            ]
+        return replace(self, unit=unit), notes
+
+    def _kelvin(self, x: Array) -> Array:
+        if self.unit == "K":
+            return x
+        return ((x - 32) / 1.8 if self.unit == "F" else x) + _ZERO_CELSIUS
+
+    def _invalid(self, x: Array) -> tuple[Array, str]:
+        return self._kelvin(x) <= 0, "a temperature must be above absolute zero"
+
+    def _terms(self, x: Array) -> Array:
+        return (INVERSE_BOLTZMANN / self._kelvin(x))[:, None]
+
+    def __str__(self) -> str:
+        unit = {"K": "kelvin", "F": "Fahrenheit"}.get(self.unit or "C", "Celsius")
+        return f"{self.name}, {unit}"
+
+
+@dataclass(frozen=True)
+class Eyring(Arrhenius):
+    """Arrhenius with the offset -ln kelvin. It takes the same ``unit``."""
+
+    name = "eyring"
+
+    def _offset(self, x: Array) -> Array:
+        return -np.log(self._kelvin(x))
+
+
+@dataclass(frozen=True)
+class Categorical(Relation):
+    """One effect for each level beyond the first, in sorted order."""
+
+    name = "categorical"
+    numeric = False
+    levels: tuple[Any, ...] = ()
+    MAX_LEVELS: ClassVar[int] = 100
+
+    def _bind(self, column: str, values: Array) -> tuple[Relation, list[str]]:
+        levels = self.levels or sorted(set(values.tolist()))
+        if len(levels) > self.MAX_LEVELS:
+            raise DataError(
+                f"column {column!r} has {len(levels):,} levels; categorical takes {self.MAX_LEVELS}"
+            )
+        return replace(self, levels=tuple(levels)), []
+
+    def _indicators(self, x: Array) -> Array:
+        if isinstance(self.levels[0], str):
+            labels = np.char.lower(x.astype(str))
+            return np.column_stack([labels == level.lower() for level in self.levels])
+        return np.column_stack([x == level for level in self.levels])
+
+    def _invalid(self, x: Array) -> tuple[Array, str]:
+        tested = listing(map(label, self.levels))
+        return ~self._indicators(x).any(axis=1), f"categorical knows only the levels {tested}"
+
+    def _terms(self, x: Array) -> Array:
+        return self._indicators(x)[:, 1:].astype(float)
+
+    def _coefficients(self, stress: str) -> list[str]:
+        return [f"{stress}[{label(level)}]" for level in self.levels[1:]]
+
+
+RELATIONS = {kind.name: kind for kind in (Relation, Power, Arrhenius, Eyring, Categorical)}
+
+
+def get_relation(given: str | Relation) -> Relation:
+    """A relation from its name, which may end in a temperature's unit: ``arrhenius:K``."""
+    if isinstance(given, Relation):
+        return given
+    name, _, unit = str(given).partition(":")
+    kind = choose("relation", name, RELATIONS)
+    if not unit:
+        return kind()
+    if not issubclass(kind, Arrhenius):
+        raise DataError(f"the {kind.name} relation takes no unit")
+    return kind(unit)
+
+
+def label(level: Any) -> str:
+    """A stress level as text."""
+    return level if isinstance(level, str) else f"{level:.10g}"
