@@ -72,3 +72,11 @@ def recorded_seed(random_seed: Seed) -> int:
     if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(random_seed).integers(2**31))
     return whole("the random seed", random_seed, 0)
+
+
+def times_from_zero(value: ArrayLike) -> Array:
+    """One time or a list of them, none negative."""
+    array = numbers("time", value)
+    if (array < 0).any():
+        raise DataError(f"a time must not be negative, and {array.min():g} is")
+    return array

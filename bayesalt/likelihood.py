@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesalt.arguments import Array
 from bayesalt.kernels.likelihood import log_likelihood
+from bayesalt.kernels.tables import END, LAST, PATH, START
 
 
 class Rows(NamedTuple):
@@ -62,3 +63,18 @@ class Likelihood(NamedTuple):
         """The log-likelihood of one unit of each row, with a line for each parameter vector."""
         tables = (self.spec, self.segments, self.rows[part], self.weights[part])
         return np.array([log_likelihood(theta, *tables)[2] for theta in thetas])
+
+    def visited(self, since: Array, until: Array) -> Array:
+        """The segments that meet some row's ``(since, until]``; an ``until`` of 0 skips the row."""
+        segments, counted = self.segments, until > 0
+        paths, since, until = self.rows[counted, PATH].astype(int), since[counted], until[counted]
+        since = np.where(since < until, np.nextafter(since, np.inf), since)
+        seen, stepped = np.zeros(len(segments), dtype=bool), segments[paths, LAST] > paths
+        seen[paths[~stepped]] = True
+        for path in set(paths[stepped].tolist()):
+            lines, own = slice(path, int(segments[path, LAST]) + 1), paths == path
+            size = lines.stop - lines.start + 1
+            opens = np.bincount(np.searchsorted(segments[lines, END], since[own]), None, size)
+            closes = np.bincount(np.searchsorted(segments[lines, START], until[own]), None, size)
+            seen[lines] = np.cumsum(opens - closes)[:-1] > 0
+        return segments[seen]

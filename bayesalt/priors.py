@@ -135,7 +135,10 @@ class Prior:
     def stated_as(self, given: Any) -> "Prior":
         """This quantity with the user's prior, cut to the values that the model allows."""
         blank = replace(self.flattened(), default=False)
-        if isinstance(given, Between):
+        if isinstance(given, Prior):  # As it was saved.
+            prior = replace(given, positive=self.positive, scale=self.scale)
+            prior = replace(prior, low=max(self.low, given.low), high=min(self.high, given.high))
+        elif isinstance(given, Between):
             if self.positive and given.low <= 0:
                 raise DataError(f"{self.name} is positive, so its range cannot reach {given.low:g}")
             low, high = self.link(np.array([given.low, given.high], dtype=float))
@@ -201,3 +204,10 @@ def _describe(dist: Any) -> str:
         return " + ".join(parts)
     values = ", ".join(f"{name}={value:.4g}" for name, value in parameters_of(dist).items())
     return f"{type(dist).__name__}({values})"
+
+
+def stated_only(priors: Any) -> Any:
+    """The priors that a user stated. A loaded model also holds the defaults that it was fitted with."""
+    if not isinstance(priors, Mapping):
+        return priors
+    return {name: one for name, one in priors.items() if not (isinstance(one, Prior) and one.default)}

@@ -53,6 +53,10 @@ class Schedule(ABC):
         """The stresses at these times."""
 
     @abstractmethod
+    def _seen(self, times: Array) -> dict[str, Array]:
+        """The stresses that span the range of a test with observations at these times."""
+
+    @abstractmethod
     def _arguments(self) -> dict[str, Any]:
         """The keywords that rebuild the schedule, as plain Python values."""
 
@@ -105,6 +109,10 @@ class Steps(Schedule):
         if self.period is not None:
             times = np.where(times > 0, self.period - (-times % self.period), 0.0)
         return {name: row[np.searchsorted(self.changes, times)] for name, row in self.levels.items()}
+
+    def _seen(self, times: Array) -> dict[str, Array]:
+        reached = np.searchsorted(self.changes, times.max() or np.inf) + 1
+        return {name: row[:reached] for name, row in self.levels.items()}
 
     def _arguments(self) -> dict[str, Any]:
         period = {} if self.period is None else {"period": self.period}
@@ -162,6 +170,10 @@ class Ramp(Schedule):
             else np.interp(times, self.times, values)
             for name, values in self.levels.items()
         }
+
+    def _seen(self, times: Array) -> dict[str, Array]:
+        """A ramp's foot, which may be 0, says nothing of the range in which units fail."""
+        return self._at(times[times > 0] if times.any() else self.times[-1] * np.array([0.5, 1]))
 
     def _arguments(self) -> dict[str, Any]:
         levels = {name: values.tolist() for name, values in self.levels.items()}

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.arguments import Array, Seed, recorded_seed, whole
-from bayesalt.censoring import Plan
 from bayesalt.errors import FitError
 from bayesalt.inference.fit import SampledFit
 from bayesalt.inference.quantity import Quantity
@@ -18,6 +17,7 @@ from bayesalt.parallel import run_all
 if TYPE_CHECKING:
     from bayesalt.inference.point import MLE
     from bayesalt.models.parametric import ParametricModel
+    from bayesalt.models.simulation import Simulator
 
 
 class Bootstrap(SampledFit):
@@ -62,11 +62,11 @@ class Bootstrap(SampledFit):
         return {"refits": f"{self.n}, of which {self.failed} failed", "censoring": self.censoring}
 
 
-def _refit(model: "ParametricModel", theta: Array, plan: Plan, seed: Any) -> Array | str:
+def _refit(simulator: "Simulator", theta: Array, seed: Any) -> Array | str:
     """The MLE of one simulated test, or why it has none."""
-    rows = model._simulate_rows(theta, plan, np.random.default_rng(seed))
+    rows = simulator.rows(theta, np.random.default_rng(seed))
     try:
-        return model._maximum(rows, start=theta).theta
+        return simulator.model._maximum(rows, start=theta).theta
     except FitError as error:
         return str(error).partition(":")[0]
 
@@ -76,9 +76,9 @@ def run_bootstrap(
 ) -> Bootstrap:
     """Each refit has a seed of its own, so the number of workers cannot matter."""
     model, seed = mle.model, recorded_seed(random_seed)
-    plan = model._plan(censoring)
+    simulator = model._simulator(censoring)
     seeds = np.random.SeedSequence(seed).spawn(whole("n", n, 2))
-    results = run_all(partial(_refit, model, mle._theta, plan), seeds, "Bootstrap", n_jobs, progress)
+    results = run_all(partial(_refit, simulator, mle._theta), seeds, "Bootstrap", n_jobs, progress)
     refits = np.array([result for result in results if not isinstance(result, str)])
     reasons = Counter(result for result in results if isinstance(result, str))
     causes = "; ".join(f"{count}: {reason}" for reason, count in reasons.most_common())
@@ -91,7 +91,7 @@ def run_bootstrap(
             "the others, and are too narrow by whatever the failed ones would have added."
         )
     result = Bootstrap(
-        model, mle._theta, refits, reasons, model._describe_plan(plan), [*mle.warnings, *notes]
+        model, mle._theta, refits, reasons, str(simulator), [*mle.warnings, *notes]
     )
     result.random_seed = seed
     return result

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import logit
@@ -11,7 +11,7 @@ from scipy.special import logit
 from bayesalt.arguments import Array, whole
 from bayesalt.errors import DataError, FitError
 from bayesalt.inference.coordinates import Coordinates
-from bayesalt.inference.diagnostics import Diagnostics, diagnose
+from bayesalt.inference.diagnostics import diagnose
 from bayesalt.inference.newton import information, maximise, spectrum
 from bayesalt.kernels import callback, geometry
 from bayesalt.kernels.geometry import CENTRE, FACTOR
@@ -41,15 +41,6 @@ class Settings:
             whole("cores", self.cores)
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise DataError(f"target_accept must lie between 0 and 1, not {self.target_accept}")
-
-
-class Chains(NamedTuple):
-    """Draws of x by chain and draw, with nutpie's statistics."""
-
-    x: Array
-    stats: Any
-    diagnostics: Diagnostics
-    target_accept: float
 
 
 class Target:
@@ -180,8 +171,16 @@ def run_nutpie(compiled: Any, settings: Settings, target_accept: float, seed: in
         raise
 
 
-def sample_chains(target: Target, settings: Settings, rng: np.random.Generator) -> Chains:
-    """Sample, and sample again with smaller steps while that may cure a failed diagnostic."""
+def kept_stats(trace: Any) -> Any:
+    """nutpie's statistics, without the text that netCDF cannot hold."""
+    return trace["sample_stats"].to_dataset().drop_vars("divergence_message", errors="ignore")
+
+
+def sample_chains(target: Target, settings: Settings, rng: np.random.Generator) -> tuple[Array, Any]:
+    """Draws of x by chain and draw, and nutpie's statistics.
+
+    Sampling is repeated with smaller steps while that may cure a failed diagnostic.
+    """
     accepts = TARGET_ACCEPTS if settings.target_accept is None else (settings.target_accept,)
     for accept in accepts:
         compiled = _through_c(target)
@@ -189,12 +188,12 @@ def sample_chains(target: Target, settings: Settings, rng: np.random.Generator) 
         cores = (os.cpu_count() or 1) if compiled or len(target.likelihood.rows) > 2000 else 1
         seed = int(rng.integers(2**63))
         trace = run_nutpie(compiled or _through_python(target), settings, accept, seed, cores)
-        q, stats = trace["posterior"]["q"].values, trace["sample_stats"].to_dataset()
+        q = trace["posterior"]["q"].values
         flat = np.ascontiguousarray(q.reshape(-1, target.size))
         x = geometry.forward_all(flat, target.table, target.shear).reshape(q.shape)
-        diagnostics = diagnose(x, stats)
+        diagnostics = diagnose(x, trace["sample_stats"])
         too_short = settings.draws * settings.chains < 2000  # Smaller steps cannot mend that.
         if not diagnostics.divergences and (too_short or not diagnostics.warnings()):
             break
         target.adapt(flat)
-    return Chains(x, stats.drop_vars("divergence_message", errors="ignore"), diagnostics, accept)
+    return x, kept_stats(trace)

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from bayesalt.models.parametric import ParametricModel
 
 _STEP = 1e-4  # For the delta method, in standard errors.
+_KNOWN_THRESHOLD = (
+    "This interval treats the threshold mu as known, so it is too narrow for early life. "
+    "The posterior allows for mu."
+)
 
 
 class PointFit(Fit):
@@ -71,11 +75,16 @@ class PointFit(Fit):
     def _deviation(self, quantity: Quantity) -> Array:
         return np.hypot.reduce(np.abs(self._natural_loadings(quantity)), axis=0)
 
+    def _prepare(self, quantity: Quantity, prob: float) -> tuple[float, Array, Quantity]:
+        """The normal quantile, the estimate, and the quantity on the scale for its interval."""
+        if self.model._spec.threshold and quantity.irregular is None:
+            warn([_KNOWN_THRESHOLD])
+        local = quantity.near(self._theta) if quantity.near else quantity
+        return ndtri(tails(prob)[1]), self._estimate(quantity), local
+
     @np.errstate(all="ignore")
     def _interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
-        z, estimate = ndtri(tails(prob)[1]), self._estimate(quantity)
-        if quantity.near:
-            quantity = quantity.near(self._theta)
+        z, estimate, quantity = self._prepare(quantity, prob)
         link, loadings = self._loadings(quantity)
         half = z * np.linalg.norm(loadings, axis=0)
         lower, upper = link - half, link + half
@@ -158,9 +167,7 @@ class Profile(PointFit):
 
     @np.errstate(all="ignore")
     def _interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
-        z, estimate = ndtri(tails(prob)[1]), self._estimate(quantity)
-        if quantity.near:
-            quantity = quantity.near(self._theta)
+        z, estimate, quantity = self._prepare(quantity, prob)
         ends = np.full((2, estimate.size), np.nan)
         problem = self.model._likelihood, self.model._space(self.model._rows)
         for i in range(estimate.size):
