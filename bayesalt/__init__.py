@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 # Each name is imported on first use, so that the command line starts at once.
 _HOMES = {
     "censoring": "AsObserved Inspection Progressive TypeI TypeII",
+    "checks.adequacy": "predictive_check",
     "checks.comparison": "compare",
     "checks.nesting": "likelihood_ratio",
     "checks.ranking": "average rank",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from bayesalt.censoring import Progressive as Progressive
     from bayesalt.censoring import TypeI as TypeI
     from bayesalt.censoring import TypeII as TypeII
+    from bayesalt.checks.adequacy import predictive_check as predictive_check
     from bayesalt.checks.comparison import compare as compare
     from bayesalt.checks.nesting import likelihood_ratio as likelihood_ratio
     from bayesalt.checks.ranking import average as average

@@ -93,7 +93,8 @@ class Progressive(Censoring):
         needed = len(self.removals) + sum(self.removals)
         if needed != lives.size:
             raise DataError(
-                f"the failures and removals add up to {needed} units, but the level has {lives.size}"
+                f"the failures and removals add up to {needed} units, but the level has "
+                f"{lives.size}"
             )
         ends, running = np.full(lives.size, np.inf), np.argsort(lives)
         for count in self.removals:
@@ -178,9 +179,10 @@ def infer(rows: Rows) -> Plan:
         schemes = [_stopping_rule(part) for part in parts]
     if None in schemes:
         raise DataError(
-            "the censoring scheme is not evident from the data. Give it as censoring=ba.TypeI(time), "
-            "ba.TypeII(failures), ba.Progressive(removals), ba.Inspection(times) or a dict of those "
-            "by level; or as ba.AsObserved() if withdrawals followed no plan"
+            "the censoring scheme is not evident from the data. Give it as "
+            "censoring=ba.TypeI(time), ba.TypeII(failures), ba.Progressive(removals), "
+            "ba.Inspection(times) or a dict of those by level; or as ba.AsObserved() if "
+            "withdrawals followed no plan"
         )
     return schemes
 
@@ -198,7 +200,9 @@ def _stopping_rule(rows: Rows) -> Censoring | None:
         return None
     times = np.sort(np.repeat(failures.upper, failures.weight.astype(int)))
     after = np.searchsorted(times, rows.lower[~rows.failed], side="right") - 1
-    return Progressive(np.bincount(after, rows.weight[~rows.failed], times.size).astype(int).tolist())
+    return Progressive(
+        np.bincount(after, rows.weight[~rows.failed], times.size).astype(int).tolist()
+    )
 
 
 def _inspection(level: Rows, evidence: Rows) -> Censoring | None:

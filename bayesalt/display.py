@@ -18,7 +18,7 @@ def number(value: Any) -> str:
         return str(value)
     if np.isnan(value):
         return "-"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e7 else f"{value:.4g}"
 
 
 def table_text(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> str:
@@ -40,7 +40,9 @@ def facts_html(facts: Mapping[str, str]) -> str:
 
 
 def warnings_text(warnings: Sequence[str]) -> str:
-    return "\n".join(textwrap.fill(f"Warning: {one}", 100, subsequent_indent="  ") for one in warnings)
+    return "\n".join(
+        textwrap.fill(f"Warning: {one}", 100, subsequent_indent="  ") for one in warnings
+    )
 
 
 def warnings_html(warnings: Sequence[str]) -> str:

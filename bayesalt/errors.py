@@ -1,11 +1,19 @@
 """The errors and warnings that bayesalt raises."""
 
+import functools
 import os
 import warnings
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+import numpy as np
+
+# A warning is blamed on the first caller outside bayesalt and the decorators that it uses.
+_INSIDE = (
+    os.path.dirname(__file__) + os.sep,
+    functools.__file__[:-3],
+    os.path.dirname(np.__file__) + os.sep,
+)
 
 
 class DataError(ValueError):
@@ -27,7 +35,7 @@ class FitWarning(UserWarning):
 def warn(messages: Iterable[str], category: type[Warning] = FitWarning) -> None:
     """Issue warnings that point at the caller's own line."""
     for message in messages:
-        warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(_PACKAGE,))
+        warnings.warn(message, category, stacklevel=2, skip_file_prefixes=_INSIDE)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.arguments import Array
+from bayesalt.data.lifedata import last_seen
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.kernels.tables import END, LAST, PATH, START
 
@@ -24,18 +25,25 @@ class Rows(NamedTuple):
 
     @property
     def time(self) -> Array:
-        """When each row was last seen: its failure, the end of its interval, or its censoring."""
-        return np.where(self.failed, self.upper, self.lower)
+        return last_seen(self)
 
     def where(self, chosen: Array | slice) -> "Rows":
         return Rows(*(column[chosen] for column in self))
 
-    def merged(self) -> "Rows":
-        """Sorted, with identical rows joined, so that neither order nor splitting matters."""
+    def _runs(self) -> tuple[Array, "Rows", Array]:
         order = np.lexsort((self.entry, self.upper, self.lower, self.group))
         rows = self.where(order)
-        starts = run_starts(rows[:-1])
+        return order, rows, run_starts(rows[:-1])
+
+    def merged(self) -> "Rows":
+        """Sorted, with identical rows joined, so that neither order nor splitting matters."""
+        _, rows, starts = self._runs()
         return rows.where(starts)._replace(weight=np.add.reduceat(rows.weight, starts))
+
+    def merged_positions(self) -> Array:
+        """Where each row ends up in `merged`."""
+        order, _, starts = self._runs()
+        return np.searchsorted(starts, np.argsort(order), side="right") - 1
 
 
 def run_starts(columns: tuple[Array, ...]) -> Array:

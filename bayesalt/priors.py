@@ -207,7 +207,9 @@ def _describe(dist: Any) -> str:
 
 
 def stated_only(priors: Any) -> Any:
-    """The priors that a user stated. A loaded model also holds the defaults that it was fitted with."""
+    """The priors that a user stated. A loaded model also holds its defaults, written out."""
     if not isinstance(priors, Mapping):
         return priors
-    return {name: one for name, one in priors.items() if not (isinstance(one, Prior) and one.default)}
+    return {
+        name: one for name, one in priors.items() if not (isinstance(one, Prior) and one.default)
+    }

@@ -86,7 +86,9 @@ class Arrhenius(Relation):
         stated = temperature_unit(written)
         if self.unit is not None:
             if stated not in (None, self.unit):
-                raise DataError(f"column {column!r} is in {stated}, but the relation in {self.unit}")
+                raise DataError(
+                    f"column {column!r} is in {stated}, but the relation in {self.unit}"
+                )
             return self, []
         how = f'ba.{type(self).__name__}(unit="K") or --stress {name}:{self.name}:K'
         named = temperature_unit(name) if len(name) > 1 else None
@@ -173,7 +175,8 @@ def get_relation(given: str | Relation) -> Relation:
         return kind()
     if not issubclass(kind, Arrhenius):
         raise DataError(f"the {kind.name} relation takes no unit")
-    return kind(unit)
+    temperature: type[Arrhenius] = kind
+    return temperature(unit)
 
 
 def label(level: Any) -> str:

@@ -108,7 +108,9 @@ class Steps(Schedule):
     def _at(self, times: Array) -> dict[str, Array]:
         if self.period is not None:
             times = np.where(times > 0, self.period - (-times % self.period), 0.0)
-        return {name: row[np.searchsorted(self.changes, times)] for name, row in self.levels.items()}
+        return {
+            name: row[np.searchsorted(self.changes, times)] for name, row in self.levels.items()
+        }
 
     def _seen(self, times: Array) -> dict[str, Array]:
         reached = np.searchsorted(self.changes, times.max() or np.inf) + 1

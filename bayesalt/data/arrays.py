@@ -44,7 +44,7 @@ def from_arrays(
                     f"that length; its shape is {np.shape(values)}"
                 )
         frame = pd.DataFrame({column: list(values) for column, values in columns.items()})
-        frames.append(frame.assign(status=status).rename(lambda i, of=name: f"{i} of {of}"))
+        frames.append(frame.assign(status=status).set_axis([f"{i} of {name}" for i in frame.index]))
         stress_names.append(set(stress))
     if not frames:
         raise DataError("there are no failures and no survivors")
@@ -63,7 +63,9 @@ def plan(count: ArrayLike, **stress: ArrayLike) -> LifeData:
     except DataError:
         raise
     except ValueError:
-        raise DataError("count and each stress need one value for each level, or one in all") from None
+        raise DataError(
+            "count and each stress need one value for each level, or one in all"
+        ) from None
     table = {"time": np.ones(counts.size), "count": counts, **dict(zip(stress, levels))}
     data = read(table, ignore=stress)
     return LifeData(0 * data.lower, np.inf * data.upper, data.entry, data.count, data.columns)

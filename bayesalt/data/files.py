@@ -162,7 +162,9 @@ def _sheet_lines(content: bytes, sheet: str | None, is_time: IsHeading | None) -
                 tops = {name: top for name in names if (top := list(islice(lines(name), _TOP)))}
                 found = [name for name in tops if _header(tops[name], is_time)[1]] or list(tops)
             if len(found) > 1:
-                raise DataError(f"several sheets hold data: choose from {found} with sheet= (--sheet)")
+                raise DataError(
+                    f"several sheets hold data: choose from {found} with sheet= (--sheet)"
+                )
             return list(lines(found[0])) if found else []
     except DataError:
         raise

@@ -101,6 +101,11 @@ def tally(data: LifeData) -> str:
     return text + (f" ({data.dropped:,} incomplete rows dropped)" if data.dropped else "")
 
 
+def last_seen(data: Any) -> Array:
+    """When each row was last seen: its failure, the end of its interval, or its censoring."""
+    return np.where(data.upper < np.inf, data.upper, data.lower)
+
+
 def row_name(labels: Any, position: int) -> str:
     """A row as the user knows it: its line in a file, or its label in a DataFrame."""
     return f"row {position if labels is None else labels[position]}"

@@ -69,7 +69,9 @@ def _by_heading(sheet: Sheet, roles: Roles, free: list[str]) -> None:
         if role == "time" and bounded and (best > 0 or "lower" in roles.named):
             continue
         if len(names) > 1:
-            raise DataError(f"{listing(names)} could each be the {role}: choose with {role}= (--{role})")
+            raise DataError(
+                f"{listing(names)} could each be the {role}: choose with {role}= (--{role})"
+            )
         if role == "count" and best == 2:
             if not _could_count(sheet, names[0]):
                 continue
@@ -93,6 +95,7 @@ def _could_count(sheet: Sheet, name: str) -> bool:
 
 def _check_unclaimed(sheet: Sheet, roles: Roles, free: list[str]) -> None:
     """Refuse to pass over a column that may well change the answer."""
+    all_failed = not roles.statuses and "upper" not in roles.named
     for name in free:
         word, cells = key(heading(name).name), sheet.columns[name]
         doubt = None
@@ -100,9 +103,8 @@ def _check_unclaimed(sheet: Sheet, roles: Roles, free: list[str]) -> None:
             doubt = f"an age at entry or a lower bound: read with entry={name!r} or lower={name!r}"
         elif word in MAYBE_COUNT and "count" not in roles.named and _could_count(sheet, name):
             doubt = None if heading(name).unit else f"a count of units: read with count={name!r}"
-        elif not roles.statuses and "upper" not in roles.named:
-            if status.is_binary(cells) or status.mentions_survivors(cells):
-                roles.flag_like.append(name)
+        elif all_failed and (status.is_binary(cells) or status.mentions_survivors(cells)):
+            roles.flag_like.append(name)
         if doubt:
             raise DataError(
                 f"column {name!r} could be {doubt} if it is, and with ignore=[{name!r}] if not "

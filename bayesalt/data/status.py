@@ -15,23 +15,23 @@ FAILURE_WORDS = frozenset(
     "f failed fail fails failure failures exact event dead died broken broke uncensored".split()
 )
 SURVIVOR_WORDS = frozenset(
-    "s c censored censor cens suspended suspension suspend susp survived survivor surviving "
-    "running runout run_out right right_censored rightcensored unfailed not_failed no_failure "
-    "still_running alive working removed withdrawn pass passed ok".split()
+    "s c censored censor cens suspended suspension suspend susp survived survivor "
+    "surviving running runout run_out right right_censored rightcensored unfailed "
+    "not_failed no_failure still_running alive working removed withdrawn pass passed ok".split()
 )
 _WORDS = FAILURE_WORDS | SURVIVOR_WORDS
 _YES, _NO = frozenset({"1", "true", "t", "yes", "y"}), frozenset({"0", "false", "f", "no", "n"})
 
 # Headings under which a 1 is a failure, a 1 is a survivor, and tools disagree.
 _ONE_FAILED = frozenset(
-    "status event events failed failure fail is_failed has_failed is_failure event_observed "
-    "observed dead died death uncensored".split()
+    "status event events failed failure fail is_failed has_failed is_failure "
+    "event_observed observed dead died death uncensored".split()
 )
 _ONE_SURVIVED = frozenset(
-    "censored is_censored right_censored suspended is_suspended suspension survived survivor "
-    "running runout run_out alive".split()
+    "censored is_censored right_censored suspended is_suspended suspension survived "
+    "survivor running runout run_out alive".split()
 )
-_DISPUTED = frozenset("censor cens censoring f_s f_c f_or_s state_f_or_s".split())
+_DISPUTED = frozenset(["censor", "cens", "censoring", "f_s", "f_c", "f_or_s", "state_f_or_s"])
 # Headings that may be a status's, if the cells agree.
 _SUGGESTIVE = re.compile(r"cens|susp|fail|event|status|surviv|^(state|outcome|result|delta|flag)$")
 
@@ -70,7 +70,9 @@ def is_status(cells: Cells) -> bool:
         return True
     words = _few(cells)
     if _SUGGESTIVE.search(name) and words:
-        return words <= _WORDS | _YES | _NO or (words <= {"-1", "0", "1", "2"} and "mode" not in name)
+        return words <= _WORDS | _YES | _NO or (
+            words <= {"-1", "0", "1", "2"} and "mode" not in name
+        )
     return words <= _WORDS and any(len(word) > 2 for word in words & _WORDS - {"ok", "right"})
 
 

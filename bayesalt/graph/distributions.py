@@ -19,7 +19,9 @@ def _quantile(log_odds: Any, mu: Any, sigma: Any, lam: Any) -> Any:
     return pt.exp(mu + sigma * standard(GENGAMMA, QUANTILE, log_odds, lam))
 
 
-def _log_curve(what: float, value: Any, parameters: tuple[Any, ...], at_zero: float, at_infinity: float) -> Any:
+def _log_curve(
+    what: float, value: Any, parameters: tuple[Any, ...], at_zero: float, at_infinity: float
+) -> Any:
     mu, sigma, lam = parameters
     inside = (value > 0) & (value < np.inf)
     log_t = pt.log(pt.where(inside, value, 1.0))

@@ -74,9 +74,16 @@ class Standard(KernelOp):
         (x, lam), result = inputs, []
         for i, (dx, dlam) in enumerate([(_STEP, 0.0), (0.0, _STEP)]):
             ahead, behind = self(x + dx, lam + dlam), self(x - dx, lam - dlam)
-            slopes = [outputs[1 + i], *((a - b) / (2 * _STEP) for a, b in zip(ahead[1:], behind[1:]))]
+            slopes = [
+                outputs[1 + i],
+                *((a - b) / (2 * _STEP) for a, b in zip(ahead[1:], behind[1:])),
+            ]
             # A branch that a switch discards has a cotangent of 0, and may have no finite slope.
-            terms = [pt.where(pt.eq(c, 0), 0.0, c * s) for c, s in zip(cotangents, slopes) if _connected(c)]
+            terms = [
+                pt.where(pt.eq(c, 0), 0.0, c * s)
+                for c, s in zip(cotangents, slopes)
+                if _connected(c)
+            ]
             result.append(sum(terms))
         return result
 

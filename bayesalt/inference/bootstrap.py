@@ -90,8 +90,6 @@ def run_bootstrap(
             f"{reasons.total()} of {n} bootstrap refits failed ({causes}). The intervals rest on "
             "the others, and are too narrow by whatever the failed ones would have added."
         )
-    result = Bootstrap(
-        model, mle._theta, refits, reasons, str(simulator), [*mle.warnings, *notes]
-    )
+    result = Bootstrap(model, mle._theta, refits, reasons, str(simulator), [*mle.warnings, *notes])
     result.random_seed = seed
     return result

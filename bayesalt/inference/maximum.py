@@ -107,13 +107,14 @@ def _probe(objective: Objective, top: Maximum, space: Space, restarts: int = 3) 
     if np.linalg.cond((top.cov / np.outer(*[errors + ~free] * 2))[free][:, free]) > 1e6:
         doubtful = set(np.flatnonzero(free))
     slack, notes = 1e-6 + 100 * noise(top.value), []
-    for slot in sorted(doubtful, reverse=True):
+    for slot in sorted((slot for slot in doubtful if free[slot]), reverse=True):
         for side in (-1.0, 1.0):
-            path = _walk(objective, top, space, slot, side) if free[slot] else []
-            if not path or top.value - path[-1].value > _BOUNDED:
-                path = [point for point in path if point.value > top.value + slack]
-                if not path:
-                    continue
+            path = _walk(objective, top, space, slot, side)
+            if (
+                path[-1].value < top.value - _BOUNDED
+                and max(p.value for p in path) < top.value + slack
+            ):
+                continue
             best = max(path, key=lambda point: point.value)
             if best.value > top.value + slack and restarts:
                 try:
@@ -124,16 +125,20 @@ def _probe(objective: Objective, top: Maximum, space: Space, restarts: int = 3) 
             fall = top.value - path[-1].value
             if fall < slack and slot != space.shape:
                 raise _runaway(space, slot)
+            fall = min(fall, top.value - best.value) if best.value > top.value + slack else fall
             notes.append(_plateau(space.names[slot], fall, slack))
     return top._replace(warnings=tuple(dict.fromkeys(notes)))
 
 
-def _walk(objective: Objective, top: Maximum, space: Space, slot: int, side: float) -> list[Optimum]:
+def _walk(
+    objective: Objective, top: Maximum, space: Space, slot: int, side: float
+) -> list[Optimum]:
     """Points on the profile, ever farther out, up to the first that has fallen far enough."""
     error = np.sqrt(top.cov[slot, slot])
     limit = space.high[slot] if side > 0 else space.low[slot]
     reach = min(abs(limit - top.theta[slot]), max(30.0, 6 * error))
-    low, high, path = space.low.copy(), space.high.copy(), []
+    low, high = space.low.copy(), space.high.copy()
+    path: list[Optimum] = []
     point, heading, distance = top.theta, top.cov[slot] / error**2, min(2.5 * error, 1.5, reach)
     while True:
         low[slot] = high[slot] = top.theta[slot] + side * distance

@@ -31,6 +31,13 @@ def posterior_mode(
             raise FitError("the posterior has no curved mode: use sample()")
         cov = jacobian[:, inside] @ np.linalg.inv(matrix) @ jacobian[:, inside].T
     threshold = likelihood.spec[-1] != 0  # Its mode is expected on the edge, and has no interval.
-    stuck = [one.name for one, free in zip(coordinates.priors, inside[: theta.size - threshold]) if not free]
-    note = f"The mode lies on the edge of the prior for {listing(stuck)}, and the intervals treat that as known: use sample()."
+    stuck = [
+        one.name
+        for one, free in zip(coordinates.priors, inside[: theta.size - threshold])
+        if not free
+    ]
+    note = (
+        f"The mode lies on the edge of the prior for {listing(stuck)}, and the intervals treat "
+        "that as known: use sample()."
+    )
     return theta, cov, [note] if stuck else []

@@ -6,14 +6,18 @@ size of the gradient, so that a flat likelihood cannot pass for a converged one.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bayesalt.arguments import Array
 
-type Objective = Callable[[Array], tuple[float, Array]]
+
+class Objective(Protocol):
+    """A function that gives its value and its gradient."""
+
+    def __call__(self, x: Array, /) -> tuple[float, Array]: ...
+
 
 MAX_ITERATIONS = 200
 

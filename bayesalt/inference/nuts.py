@@ -148,7 +148,9 @@ def _through_c(target: Target) -> Any | None:
     return compiled(**{field.name: known.get(field.name) for field in fields(compiled)})
 
 
-def run_nutpie(compiled: Any, settings: Settings, target_accept: float, seed: int, cores: int) -> Any:
+def run_nutpie(
+    compiled: Any, settings: Settings, target_accept: float, seed: int, cores: int
+) -> Any:
     """Run the chains to their end. Left alone, nutpie answers Ctrl-C with a shortened trace."""
     import nutpie
 
@@ -176,7 +178,9 @@ def kept_stats(trace: Any) -> Any:
     return trace["sample_stats"].to_dataset().drop_vars("divergence_message", errors="ignore")
 
 
-def sample_chains(target: Target, settings: Settings, rng: np.random.Generator) -> tuple[Array, Any]:
+def sample_chains(
+    target: Target, settings: Settings, rng: np.random.Generator
+) -> tuple[Array, Any]:
     """Draws of x by chain and draw, and nutpie's statistics.
 
     Sampling is repeated with smaller steps while that may cure a failed diagnostic.

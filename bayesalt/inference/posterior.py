@@ -98,7 +98,7 @@ class Posterior(Bayesian, _FromPriors):
         ``log_prior``. It has ``log_likelihood`` too, with an entry for each unit, unless that would
         pass ten million numbers; `log_likelihood` then adds it.
         """
-        rows, tested = self.model._rows, self.model._tested
+        rows, tested = self.model._data_rows, self.model._tested
         by_unit = self.model.data.n <= _MOST_UNITS
         dim, repeats = ("unit", rows.weight.astype(int)) if by_unit else ("row", 1)
         constants = {name: values[rows.group] for name, values in tested.labels.items()}
@@ -125,8 +125,12 @@ class Posterior(Bayesian, _FromPriors):
 
     def _pointwise(self) -> xr.Dataset:
         values = self.model._likelihood.pointwise(self._thetas)
-        units = np.repeat(values, self.model._rows.weight.astype(int), axis=1)
-        return draws_dataset({"lifetime": (("unit",), units)}, self._shape)
+        return draws_dataset({"lifetime": (("unit",), values[:, self._unit_rows])}, self._shape)
+
+    @cached_property
+    def _unit_rows(self) -> Array:
+        """The merged row of each unit, in the data's order, which all models of the data share."""
+        return self.model._data_rows.merged_positions().repeat(self.model.data.count.astype(int))
 
     def log_likelihood(self) -> xr.DataArray:
         """The log-likelihood of each unit in each draw, which is also added to `idata`."""
@@ -141,14 +145,15 @@ class Posterior(Bayesian, _FromPriors):
 
     def loo(self) -> Any:
         """PSIS leave-one-out, leaving out one unit at a time, as ArviZ's ``ELPDData``."""
-        result, notes = self._loo
+        result, _, notes = self._loo
         warn(notes)
         return result
 
     @cached_property
-    def _loo(self) -> tuple[Any, list[str]]:
+    def _loo(self) -> tuple[Any, Array, list[str]]:
+        """The result, the elpd and Pareto k of a unit of each of the data's rows, and warnings."""
         from arviz_stats.base import array_stats
-        from arviz_stats.utils import ELPDData
+        from arviz_stats.utils import ELPDDataLOO
 
         counts, draws, n = self.model._rows.weight, len(self._thetas), self.model.data.n
         efficiency = min(1.0, float(self._diagnostics.ess_bulk.mean()) / draws)
@@ -169,16 +174,16 @@ class Posterior(Bayesian, _FromPriors):
         if unreliable:
             notes.append(
                 f"LOO is unreliable for {unreliable} of {n} units (Pareto k up to "
-                f"{np.nanmax(pareto_k):.2f}, above {good_k:.2f}): each sways the posterior too much."
+                f"{np.nanmax(pareto_k):.2f}, above {good_k:.2f}): each sways the posterior too "
+                "much."
             )
 
         def by_unit(values: Array) -> xr.DataArray | None:
             if n > _MOST_UNITS:
                 return None
-            return xr.DataArray(np.repeat(values, counts.astype(int)), {"unit": np.arange(n)})
+            return xr.DataArray(values[self._unit_rows], {"unit": np.arange(n)})
 
-        result = ELPDData(
-            kind="loo",
+        result = ELPDDataLOO(
             elpd=total,
             se=float(np.sqrt(counts @ (elpd - total / n) ** 2)),
             p=float(counts @ penalty),
@@ -190,5 +195,8 @@ class Posterior(Bayesian, _FromPriors):
             elpd_i=by_unit(elpd),
             pareto_k=by_unit(pareto_k),
         )
-        self._loo_rows = elpd, pareto_k
-        return result, notes
+        return (
+            result,
+            np.array([elpd, pareto_k])[:, self.model._data_rows.merged_positions()],
+            notes,
+        )

@@ -1,6 +1,6 @@
 """A question put to a fit, in the form that every kind of fit can answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +61,7 @@ def percentiles(draws: Array, levels: Any) -> Array:
     return np.where(np.isfinite(smooth), smooth, exact)
 
 
-def crossed_index(labels: dict[str, Array], name: str | None, values: Array) -> Any:
+def crossed_index(labels: Mapping[str, Array], name: str | None, values: Array) -> Any:
     """An index with an entry for each value at each of the conditions that ``labels`` describe."""
     size = len(next(iter(labels.values()))) if labels else 1
     names = [*labels, *([name] if name else [])]

@@ -29,7 +29,9 @@ class Statistics(NamedTuple):
 
     def coefficients(self, log_rate1: Array, log_rate2: Array) -> tuple[Array, Array]:
         """beta0 and beta1 from the two steps' log hazards. A stress of 0 cancels an infinity."""
-        first, second = (x * v if x else 0.0 for x, v in ((self.x2, log_rate1), (self.x1, log_rate2)))
+        first, second = (
+            x * v if x else 0.0 for x, v in ((self.x2, log_rate1), (self.x1, log_rate2))
+        )
         gap = self.x2 - self.x1
         return np.asarray(first - second) / gap, (log_rate2 - log_rate1) / gap
 
@@ -86,7 +88,9 @@ class Region(ABC):
 
     def __repr__(self) -> str:
         low, high = self.mu
-        return f"{self.prob:.0%} joint region for (mu, {self.parameter}): {low:.6g} < mu < {high:.6g}"
+        return (
+            f"{self.prob:.0%} joint region for (mu, {self.parameter}): {low:.6g} < mu < {high:.6g}"
+        )
 
 
 class Beta1Region(Region):

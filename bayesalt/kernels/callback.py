@@ -38,7 +38,7 @@ def _unpack(packed: Array, number: int) -> Array:
 
 def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
     packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
-    parts = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
+    parts: Any = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
     table, shear = _unpack(packed, parts), _unpack(packed, parts + 1)
     affine, layout = _unpack(packed, parts + 2), _unpack(packed, parts + 3)[0]
     segments, rows = _unpack(packed, parts + 4), _unpack(packed, parts + 5)

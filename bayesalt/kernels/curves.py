@@ -89,7 +89,12 @@ def curves(
 
 @kernel
 def log_lives(
-    thetas: Array, layout: Array, segments: Array, paths: Array, entries: Array, log_survivals: Array
+    thetas: Array,
+    layout: Array,
+    segments: Array,
+    paths: Array,
+    entries: Array,
+    log_survivals: Array,
 ) -> Array:
     """The log of the time at which survival since entry falls to each given value."""
     spec = read_spec(layout)

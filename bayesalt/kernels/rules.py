@@ -176,9 +176,7 @@ def log_curve(
 
 
 @inner
-def log_tails(
-    spec: Spec, state: Array, j: int, log_e: float
-) -> tuple[float, float, float]:
+def log_tails(spec: Spec, state: Array, j: int, log_e: float) -> tuple[float, float, float]:
     """ln S, ln F and the log hazard in segment j at a log exposure."""
     w, shape = log_e / state[j, SIGMA], _shape(state, j)
     pace = state[j, LOG_SIGMA] + log_e + state[j, LOCATION]

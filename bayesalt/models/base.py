@@ -6,11 +6,13 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesalt.arguments import Seed
-from bayesalt.data.lifedata import LifeData, tally
+from bayesalt.arguments import Array, Seed
+from bayesalt.data.lifedata import LifeData, match, tally
 from bayesalt.display import Displayed, Page
 from bayesalt.errors import DataError, DataWarning, warn
 from bayesalt.inference.sweep import prior_sweep
+from bayesalt.likelihood import Rows
+from bayesalt.models.conditions import Conditions
 
 
 class Model(Displayed, ABC):
@@ -18,6 +20,7 @@ class Model(Displayed, ABC):
 
     data: LifeData
     _notes: list[str]
+    _tested: Conditions
     _built: tuple[Any, int] | None = None
 
     @abstractmethod
@@ -49,6 +52,22 @@ class Model(Displayed, ABC):
         self.data, self._notes = data, [*data.notes, *notes]
         warn(notes, DataWarning)
 
+    def _set_rows(self, group: Array) -> None:
+        """``group`` numbers each data row's test condition."""
+        data = self.data
+        self._data_rows = Rows(data.lower, data.upper, data.entry, group, data.count)
+        self._rows = self._data_rows.merged()
+
+    @property
+    @abstractmethod
+    def _stresses(self) -> list[str]: ...
+
+    def _default_use(self) -> Any:
+        """The use condition that comes with the data, if it covers the model's stresses."""
+        use = self.data.use or {}
+        found = {name: match(name, use) for name in self._stresses}
+        return None if None in found.values() else {name: use[str(k)] for name, k in found.items()}
+
     def with_data(self, data: Any) -> Self:
         """The same model for other data, such as a simulated test."""
         return self._rebuilt(data)
@@ -69,7 +88,10 @@ class Model(Displayed, ABC):
         return self._built[0]
 
     def _extension_notes(self) -> list[str]:
-        if self._built and len(self._built[0].basic_RVs + self._built[0].potentials) != self._built[1]:
+        if (
+            self._built
+            and len(self._built[0].basic_RVs + self._built[0].potentials) != self._built[1]
+        ):
             return [
                 "pymc_model has been extended, but this fit ignores what was added: "
                 "use pm.sample or pm.find_MAP on it instead."
@@ -97,7 +119,9 @@ class Model(Displayed, ABC):
         return prior_sweep(models, at, prob, random_seed, n_jobs, sampling)
 
     def _page(self) -> Page:
-        return Page(self._title(), {"data": tally(self.data), **self._facts()}, self.priors, self._notes)
+        return Page(
+            self._title(), {"data": tally(self.data), **self._facts()}, self.priors, self._notes
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the model without its PyMC graph, which they can rebuild."""

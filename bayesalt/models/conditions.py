@@ -14,6 +14,8 @@ from bayesalt.kernels.tables import DESIGN, END, LAST, OFFSET, PERIOD, START
 from bayesalt.relations import label
 from bayesalt.schedules import Schedule
 
+NO_TIMES = np.empty(0)
+
 type Design = Callable[[Mapping[str, Array], int], tuple[Array, Array]]
 
 
@@ -44,7 +46,9 @@ class Conditions:
 
     def stresses(self, i: int, levels: Mapping[str, Array], size: int) -> dict[str, Array]:
         """Condition i's fixed stresses, beside ``size`` levels of its scheduled ones."""
-        return {name: column[[i]].repeat(size) for name, column in self.fixed.items()} | dict(levels)
+        return {name: column[[i]].repeat(size) for name, column in self.fixed.items()} | dict(
+            levels
+        )
 
 
 def named_as(given: Mapping[Any, Any], stresses: Sequence[str], what: str) -> dict[str, Any]:

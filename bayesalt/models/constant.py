@@ -64,7 +64,9 @@ class ConstantStress(RegressionModel):
                 values[name], relations[name], more = stress_column(data, name, relation)
                 notes += more
         if data.schedule is not None:
-            notes.append("These data are from a step-stress test, and this model ignores the steps.")
+            notes.append(
+                "These data are from a step-stress test, and this model ignores the steps."
+            )
         self._set_data(data, notes)
         group, examples = group_rows(values.values(), len(data))
         levels = {name: column[examples] for name, column in values.items()}

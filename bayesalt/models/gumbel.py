@@ -21,9 +21,9 @@ from bayesalt.models.step import failures_by_step, require_failures, schedule_fo
 from bayesalt.models.stresses import Parameter
 from bayesalt.schedules import Steps
 
-# The default priors. They are tighter than a regression's, since the likelihood is level as a
-# step's scale goes to 0, and a vague prior would put the posterior out there.
-LOG_SCALE_SD = 1.5  # Around the log of the step's end, or of the last step's start.
+# The default priors. The likelihood is level as a step's theta goes to 0, so a vague prior would
+# put the posterior out there.
+LOG_SCALED_THETA = (0.0, 1.5)
 LOG_BETA = (0.5, 1.0)
 
 
@@ -40,8 +40,8 @@ class GumbelStepStress(ParametricModel):
     schedule
         `Steps` with one change or more. Its stress levels, if any, play no part.
     priors
-        By name, on ``beta1``, ``theta1``, ``beta2``, ... or on ``log_scale1``, ..., where
-        ``log_scale = ln(theta) / beta`` is the log of a time.
+        By name, on ``beta1``, ``theta1``, ``beta2``, ... The defaults are on each beta and on
+        ``scaled_theta1``, ...: theta with time in units of the step's mean failure time.
     """
 
     _shears = False
@@ -50,18 +50,22 @@ class GumbelStepStress(ParametricModel):
         self._schedule = schedule_for(data, schedule)
         steps = self._schedule
         if not isinstance(steps, Steps) or not steps.changes.size or steps.period:
-            raise DataError("the Gumbel-II model takes Steps with one change or more, and no period")
+            raise DataError(
+                "the Gumbel-II model takes Steps with one change or more, and no period"
+            )
         self._set_data(for_model(as_life_data(data, ()), ()), [])
         k = self._steps = steps.changes.size + 1
         self._family, self._columns = get_family("gumbel2"), ()
         self._spec = Spec(self._family.law, FAILURE_RATE, k, k, NO_LAMBDA, 0.0)
         self._tested = Conditions(1, schedules=[Steps(steps.changes, step=np.arange(k))])
-        unit, centres = np.eye(2 * k), np.log([*steps.changes, steps.changes[-1]])
-        betas = [Parameter(f"beta{i + 1}", k + i, -unit[k + i], 0, True, LOG_BETA) for i in range(k)]
+        unit = np.eye(2 * k)
+        betas = [
+            Parameter(f"beta{i + 1}", k + i, -unit[k + i], 0, True, LOG_BETA) for i in range(k)
+        ]
         thetas = [Parameter(f"theta{i + 1}", i, unit[i], positive=True) for i in range(k)]
         self._parameters = [one for pair in zip(betas, thetas) for one in pair]
         scales = [
-            Parameter(f"log_scale{i + 1}", i, unit[i], default=(centres[i], LOG_SCALE_SD))
+            Parameter(f"scaled_theta{i + 1}", i, unit[i], 0, True, LOG_SCALED_THETA)
             for i in range(k)
         ]
         self._anchors = [*scales, *betas]
@@ -74,35 +78,46 @@ class GumbelStepStress(ParametricModel):
         if not (at is None or at is self._schedule or isinstance(at, Conditions)):
             raise FitError(
                 "GumbelStepStress has no relation between stress and life, so it cannot reach "
-                "another stress: leave at out, or fit StepStress(family='gumbel2', rule='failure_rate')"
+                "another stress: leave at out, or fit StepStress(family='gumbel2', "
+                "rule='failure_rate')"
             )
         return self._tested
 
-    # Here ln theta_i is the location times beta_i, which is not linear in the kernels' parameters.
+    # ln theta_i is the location times beta_i, which is not linear in the kernels' parameters.
 
     def _links(self, thetas: Array, parameters: Sequence[Parameter]) -> Array:
-        partners = np.array([np.roll(p.row, self._steps) * (p.slot < self._steps) for p in parameters])
+        partners = np.array(
+            [np.roll(p.row, self._steps) * (p.slot < self._steps) for p in parameters]
+        )
         return super()._links(thetas, parameters) * np.exp(-thetas @ partners.T)
 
     def _unlink(self, links: Array) -> Array:
         log_betas, log_thetas = links[:, ::2], links[:, 1::2]
         return np.hstack([log_thetas / np.exp(log_betas), -log_betas])
 
-    def _adjustment(self, chosen: Sequence[Parameter]) -> "_FromTheta | None":
-        slots = tuple(one.slot for one in chosen if one.name.startswith("theta"))
-        return _FromTheta(slots) if slots else None
+    def _adjustment(self, chosen: Sequence[Parameter]) -> "_FromTheta":
+        scaled = [one.name.startswith("scaled") for one in chosen[: self._steps]]
+        return _FromTheta(tuple(self._log_step_times(self._rows) * scaled))
+
+    def _log_step_times(self, rows: Rows) -> Array:
+        """The log of each step's mean failure time, or of a change time if it has no failures."""
+        changes, failures = self._schedule.changes, rows.where(rows.failed)
+        counts = failures_by_step(rows, self._schedule)
+        steps = np.searchsorted(changes, failures.upper)
+        totals = np.bincount(steps, failures.weight * failures.upper, self._steps)
+        return np.log(np.where(counts, totals / counts.clip(1), [*changes, changes[-1]]))
 
     def _starts(self, rows: Rows) -> Iterator[Array]:
-        changes = self._schedule.changes
-        ends = np.append(changes, max(rows.time.max(), changes[-1]))
-        middles = np.log((np.append(0, changes) + ends) / 2)
+        middles = self._log_step_times(rows)
         for log_sigma in (-0.5, -2.0, 0.5):
             yield np.append(middles, np.full(self._steps, log_sigma))
 
     def _space(self, rows: Rows) -> Space:
         k = self._steps
         names = [f"step {i} (beta{i}, theta{i})" for i in range(1, k + 1)] * 2
-        low, high = (np.repeat([far, near], k) for far, near in zip((-np.inf, np.inf), LOG_SIGMA_LIMITS))
+        low, high = (
+            np.repeat([far, near], k) for far, near in zip((-np.inf, np.inf), LOG_SIGMA_LIMITS)
+        )
         return Space(names, low, high, fragile=range(1, k))
 
     def _require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
@@ -112,6 +127,13 @@ class GumbelStepStress(ParametricModel):
     def _gap(self) -> str | None:
         steps = np.flatnonzero(failures_by_step(self._rows, self._schedule) < 2) + 1
         return f"Fewer than 2 units failed in step {listing(steps)}" if steps.size else None
+
+    @property
+    def _stresses(self) -> list[str]:
+        return []
+
+    def _default_use(self) -> Any:
+        return self._schedule
 
     def _title(self) -> str:
         return "Gumbel-II step stress"
@@ -126,10 +148,13 @@ class GumbelStepStress(ParametricModel):
 
 @dataclass(frozen=True)
 class _FromTheta:
-    """Turns ln theta_i, in these slots, into the location."""
+    """Turns each ln theta_i, with time in the unit whose log is given, into the location."""
 
-    slots: tuple[int, ...]
+    log_units: tuple[float, ...]
 
     def __call__(self, theta: list[Any]) -> list[Any]:
-        k = len(theta) // 2
-        return [one * np.exp(theta[k + i]) if i in self.slots else one for i, one in enumerate(theta)]
+        k = len(self.log_units)
+        locations = [
+            unit + theta[i] * np.exp(theta[k + i]) for i, unit in enumerate(self.log_units)
+        ]
+        return [*locations, *theta[k:]]

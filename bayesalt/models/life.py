@@ -102,7 +102,9 @@ class Life:
         def integrated(thetas: Array) -> Array:
             batches = np.split(thetas, range(_BATCH, len(thetas), _BATCH))
             each = [where.pick(i) for i in range(where.size)]
-            return np.vstack([np.column_stack([self._log_mean(b, c) for c in each]) for b in batches])
+            return np.vstack(
+                [np.column_stack([self._log_mean(b, c) for c in each]) for b in batches]
+            )
 
         simple = not where.schedules and model._keeps_family
         index = crossed_index(where.labels, None, np.zeros(1))
@@ -135,9 +137,11 @@ class Life:
         return np.logaddexp(logsumexp(np.hstack([knots[:, :1], body]), axis=1), tail)
 
     def acceleration_factor(self, at: Any, use: Any = None, *, p: float = 0.5) -> Quantity:
-        use = self.model.data.use if use is None else use
+        use = self.model._default_use() if use is None else use
         if use is None:
-            raise DataError("an acceleration factor compares two stresses: give use= as well as at=")
+            raise DataError(
+                "an acceleration factor compares two stresses: give use= as well as at="
+            )
         tested, used = self.quantile(p, at), self.quantile(p, self._single(use))
         if len(used.index) != 1:
             raise DataError("an acceleration factor takes one fraction p")

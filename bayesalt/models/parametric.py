@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesalt.arguments import Array, Seed, numbers, recorded_seed, whole
 from bayesalt.censoring import TypeI, levels_of
-from bayesalt.data.lifedata import LifeData
+from bayesalt.data.lifedata import LifeData, last_seen
 from bayesalt.errors import DataError, FitError, listing, unknown, warn
 from bayesalt.families import Family
 from bayesalt.inference.maximum import Maximum, Space, find_maximum
@@ -23,13 +23,12 @@ from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA, Spec
 from bayesalt.likelihood import Likelihood, Rows
 from bayesalt.models import prior_setup
 from bayesalt.models.base import Model
-from bayesalt.models.conditions import Conditions, segment_table
+from bayesalt.models.conditions import NO_TIMES, Conditions, segment_table
 from bayesalt.models.life import Life
 from bayesalt.models.simulation import Simulator
 from bayesalt.models.stresses import Parameter
 from bayesalt.priors import stated_only
 
-_NO_TIMES = np.empty(0)
 _BARELY_NARROWED = 0.6  # A posterior this wide, against its default prior, is mostly that prior.
 
 
@@ -41,7 +40,6 @@ class ParametricModel(Model):
 
     _family: Family
     _spec: Spec
-    _tested: Conditions
     _columns: Sequence[str]
     """The data's columns that the model uses."""
     _parameters: Sequence[Parameter]
@@ -56,9 +54,8 @@ class ParametricModel(Model):
 
     def _finish(self, group: Array, example_rows: Array, priors: Any) -> None:
         """``group`` is each data row's test condition, and ``example_rows`` a row of each."""
-        data = self.data
-        self._group, self._example_rows, self._given_priors = group, example_rows, priors
-        self._rows = Rows(data.lower, data.upper, data.entry, group, data.count).merged()
+        self._example_rows, self._given_priors = example_rows, priors
+        self._set_rows(group)
         self._layout = np.array(self._spec, dtype=float)
         self._likelihood = self._likelihood_of(self._rows)
         if priors is not None:
@@ -116,7 +113,7 @@ class ParametricModel(Model):
         return Simulator(self, censoring)
 
     def _segments(
-        self, at: Conditions, times: Array | list[Array] = _NO_TIMES, **options: bool
+        self, at: Conditions, times: Array | list[Array] = NO_TIMES, **options: bool
     ) -> tuple[Array, Array]:
         each = times if isinstance(times, list) else [times] * len(at.schedules)
         return segment_table(at, self._design, each, **options)
@@ -136,7 +133,7 @@ class ParametricModel(Model):
 
     def _typical_log_time(self) -> float:
         """The mean log of the times observed, on which the default priors are centred."""
-        times = np.where(self.data.upper < np.inf, self.data.upper, self.data.lower)
+        times = last_seen(self.data)
         counts = self.data.count[times > 0]
         return float(counts @ np.log(times[times > 0]) / max(counts.sum(), 1))
 
@@ -180,7 +177,9 @@ class ParametricModel(Model):
         if not rows.failed.any():
             raise FitError("no MLE exists with no failures: sample() gives a lower bound on life")
         self._require_estimable(rows, likelihood)
-        starts = (one for part in ([] if start is None else [start], self._starts(rows)) for one in part)
+        starts = (
+            one for part in ([] if start is None else [start], self._starts(rows)) for one in part
+        )
         return find_maximum(likelihood, starts, self._space(rows), probe=start is None)
 
     def _build_pymc(self) -> Any:
@@ -199,7 +198,9 @@ class ParametricModel(Model):
             points = prior.quantile(levels) if prior.proper else np.nan * levels
             source = "default" if prior.default and self._given_priors != "flat" else "given"
             lines[prior.name] = [str(prior), *points, source]
-        return pd.DataFrame.from_dict(lines, "index", columns=["prior", "5%", "50%", "95%", "source"])
+        return pd.DataFrame.from_dict(
+            lines, "index", columns=["prior", "5%", "50%", "95%", "source"]
+        )
 
     def _prior_arguments(self) -> dict[str, Any]:
         return {"priors": stated_only(self._given_priors)}
@@ -229,7 +230,9 @@ class ParametricModel(Model):
         """The posterior's mode, with no Jacobian, as ``pm.find_MAP`` defines it."""
         if self._given_priors == "flat":
             self._maximum(self._rows)
-        theta, cov, notes = posterior_mode(self._likelihood, self._coordinates, self._starts(self._rows))
+        theta, cov, notes = posterior_mode(
+            self._likelihood, self._coordinates, self._starts(self._rows)
+        )
         notes = [*notes, *self._gap_notes(), *self._extension_notes()]
         warn(notes)
         return MAP(self, theta, cov, notes)
@@ -252,7 +255,9 @@ class ParametricModel(Model):
         """
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
         seed, coordinates = recorded_seed(random_seed), self._coordinates
-        theta = self._flat_start() if self._given_priors == "flat" else next(self._starts(self._rows))
+        theta = (
+            self._flat_start() if self._given_priors == "flat" else next(self._starts(self._rows))
+        )
         target = Target(self._likelihood, coordinates, prior_setup.shear(self, theta))
         target.find_mode(coordinates.inside(coordinates.locate(theta)))
         x, stats = sample_chains(target, settings, np.random.default_rng(seed))
@@ -288,7 +293,10 @@ class ParametricModel(Model):
             for prior, width in zip(self._coordinates.priors, widths)
             if prior.default and width > _BARELY_NARROWED and prior.name != "lambda"
         ]
-        text = f"The data say little about {listing(names)}: there the default prior carries the answer."
+        text = (
+            f"The data say little about {listing(names)}: there the default prior carries the "
+            "answer."
+        )
         return [text] if names else []
 
     def sample_prior(self, draws: int = 4000, *, random_seed: Seed = None) -> PriorDraws:
@@ -314,4 +322,6 @@ class ParametricModel(Model):
             level. By default every unit runs until it fails.
         """
         simulator = Simulator(self, TypeI() if censoring is None else censoring)
-        return simulator.data(self._theta_of(params), np.random.default_rng(recorded_seed(random_seed)))
+        return simulator.data(
+            self._theta_of(params), np.random.default_rng(recorded_seed(random_seed))
+        )

@@ -29,7 +29,8 @@ def coordinates(model: "ParametricModel", given: Any) -> Coordinates:
     chosen = list(model._anchors)
     priors = [_blank(model, one, None if flat else one.default) for one in chosen]
     known = {one.name: one for one in (*model._parameters, *model._familiar, *model._anchors)}
-    adjust, taken = None, {}
+    adjust = None
+    taken: dict[int, str] = {}
     for name, stated in ({} if flat else given or {}).items():
         if name == "life":
             parameter, adjust = _life(model, stated)
@@ -39,7 +40,9 @@ def coordinates(model: "ParametricModel", given: Any) -> Coordinates:
         else:
             raise unknown("parameter in priors:", name, [*known, "life"])
         if parameter.slot in taken:
-            raise DataError(f"{taken[parameter.slot]} and {name} fix the same thing: keep one prior")
+            raise DataError(
+                f"{taken[parameter.slot]} and {name} fix the same thing: keep one prior"
+            )
         taken[parameter.slot], chosen[parameter.slot] = name, parameter
         blank = _blank(model, parameter, None)
         priors[parameter.slot] = blank.stated_as(stated)
@@ -86,7 +89,9 @@ def _life(model: "ParametricModel", stated: Any) -> tuple[Parameter, _FromQuanti
         )
     where = model._conditions(stated.at)
     if where.size != 1 or where.schedules:
-        raise DataError("a life prior needs one constant stress, in a model that relates life to it")
+        raise DataError(
+            "a life prior needs one constant stress, in a model that relates life to it"
+        )
     (offset,), (design,) = model._design(where.fixed, 1)
     first, row = model._spec.locations, np.zeros(len(model._anchors))
     row[:first] = design[:first]
@@ -106,7 +111,7 @@ def shear(model: "ParametricModel", theta: Array) -> Array:
     rows = model._rows
     failures, units = (np.bincount(rows.group, rows.weight * part) for part in (rows.failed, 1))
     # The fraction failed in the level of a typical failure.
-    seen = max(failures @ (failures / units) / max(failures.sum(), 1), 1 / (units.sum() + 1))
+    seen = max(float(failures @ (failures / units) / max(failures.sum(), 1)), 1 / (units.sum() + 1))
     fractions = np.array([[seen / (1 + seen)], [0.15 * seen], [0.85 * seen]])
     lam = SHEAR_GRID if free else np.array([model._lambda(theta)])
     anchor, low, high = family.quantile(logit(fractions), lam)

@@ -44,7 +44,9 @@ class RegressionModel(ParametricModel):
 
         def slopes(predictor: Predictor, start: int, prefix: str, sd: float) -> list[Parameter]:
             return [
-                Parameter(prefix + term.name, i, unit[i] / term.spread, default=(0, sd / term.spread))
+                Parameter(
+                    prefix + term.name, i, unit[i] / term.spread, default=(0, sd / term.spread)
+                )
                 for i, term in enumerate(predictor.terms, start)
             ]
 
@@ -55,14 +57,18 @@ class RegressionModel(ParametricModel):
             if isinstance(term.relation, Arrhenius)
         ]
         if len(familiar) > 1:
-            familiar = [replace(one, name=f"{one.name}[{rest[one.slot - 1].name}]") for one in familiar]
+            familiar = [
+                replace(one, name=f"{one.name}[{rest[one.slot - 1].name}]") for one in familiar
+            ]
         at_zero = unit[0] - sum(term.centre * one.row for one, term in zip(rest, terms))
         intercept = Parameter("intercept", 0, at_zero, -self._location.offset)
         if family.has_sigma:
             rest.append(Parameter("sigma", first, unit[first], positive=True, default=LOG_SIGMA))
             rest += slopes(self._scale, first + 1, "sigma_", SIGMA_EFFECT_SD)
         if family.shape_power:
-            familiar.append(Parameter("shape", first, family.shape_power * unit[first], positive=True))
+            familiar.append(
+                Parameter("shape", first, family.shape_power * unit[first], positive=True)
+            )
         if family.shape == FREE_LAMBDA:
             rest.append(Parameter("lambda", first + scales, unit[first + scales], default=LAMBDA))
         if threshold:
@@ -71,7 +77,11 @@ class RegressionModel(ParametricModel):
             raise DataError(f"two of {listing(one.name for one in rest)} clash: rename a column")
         centre = (self._typical_log_time(), LOG_SCALE_SD)
         anchor = Parameter("log_scale" if terms else "intercept", 0, unit[0], default=centre)
-        self._parameters, self._anchors, self._familiar = [intercept, *rest], [anchor, *rest], familiar
+        self._parameters, self._anchors, self._familiar = (
+            [intercept, *rest],
+            [anchor, *rest],
+            familiar,
+        )
 
     @property
     def _stresses(self) -> list[str]:
@@ -131,7 +141,11 @@ class RegressionModel(ParametricModel):
     def _space(self, rows: Rows) -> Space:
         spec, size = self._spec, len(self._anchors)
         slopes = [f"the slope of {one.name}" for one in self._parameters[1 : spec.locations]]
-        names = ["the scale of life", *slopes, *(p.name for p in self._parameters[spec.locations :])]
+        names = [
+            "the scale of life",
+            *slopes,
+            *(p.name for p in self._parameters[spec.locations :]),
+        ]
         low, high = np.full(size, -np.inf), np.full(size, np.inf)
         fragile, shape = [], None
         if spec.scales:
@@ -156,7 +170,7 @@ class RegressionModel(ParametricModel):
                 if np.linalg.eigvalsh(gram)[0] < 1e-12:
                     ranks = [np.linalg.matrix_rank(gram[:i, :i], 1e-12) for i in range(1, size + 1)]
                     stuck = np.flatnonzero(np.diff(ranks) == 0) + start + 1
-                    names += [self._parameters[slot].name for slot in stuck]
+                    names += [self._parameters[int(slot)].name for slot in stuck]
         return names
 
     def _require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:

@@ -70,5 +70,9 @@ class Simulator:
         columns = {name: data.columns[name][examples] for name in self.model._columns}
         blank = LifeData(rows.lower, rows.upper, rows.entry, rows.weight, columns)
         return replace(
-            blank, time_unit=data.time_unit, use=data.use, schedule=data.schedule, source="Simulated."
+            blank,
+            time_unit=data.time_unit,
+            use=data.use,
+            schedule=data.schedule,
+            source="Simulated.",
         )

@@ -7,14 +7,14 @@ import numpy as np
 
 from bayesalt.arguments import Array
 from bayesalt.data.cells import text_of
-from bayesalt.data.lifedata import LifeData, find_column, for_model, match, place
+from bayesalt.data.lifedata import LifeData, find_column, for_model, last_seen, match, place
 from bayesalt.data.reader import as_life_data
 from bayesalt.errors import DataError, FitError, choose, listing
 from bayesalt.families import get_family
 from bayesalt.kernels.laws import SMALLEST_EXTREME
 from bayesalt.kernels.tables import EXPOSURE, FAILURE_RATE, TAMPERED
 from bayesalt.likelihood import Likelihood, Rows
-from bayesalt.models.conditions import Conditions, parse, renamed, segment_table
+from bayesalt.models.conditions import NO_TIMES, Conditions, parse, renamed, segment_table
 from bayesalt.models.regression import RegressionModel
 from bayesalt.models.stresses import Predictor, group_rows, relations_of, stress_column
 from bayesalt.relations import Relation
@@ -130,7 +130,9 @@ class StepStress(RegressionModel):
         naming = [find_column(data, self._schedule_column)] if several else []
         self._columns = [*naming, *(find_column(data, name) for name in covariates)]
         data, notes, values = for_model(data, self._columns), [], {}
-        which = _row_schedules(data, naming[0], list(given)) if several else np.zeros(len(data), int)
+        which = (
+            _row_schedules(data, naming[0], list(given)) if several else np.zeros(len(data), int)
+        )
         for name in covariates:
             values[name], relations[name], more = stress_column(data, name, relations[name])
             notes += more
@@ -140,24 +142,30 @@ class StepStress(RegressionModel):
                 raise DataError(f"{name} must be a number, not {levels[0]!r}")
             relations[name], more = relations[name]._bind(name, levels)
             notes += more
-        if not several and (column := match(self._schedule_column, data.columns)):
-            if len(set(data.columns[column].tolist())) > 1:
-                notes.append(f"Column {column!r} is not used: every row follows the one schedule.")
+        column = None if several else match(self._schedule_column, data.columns)
+        if column and len(set(data.columns[column].tolist())) > 1:
+            notes.append(f"Column {column!r} is not used: every row follows the one schedule.")
         self._set_data(data, notes)
 
         group, examples = group_rows([which, *values.values()], len(data))
         fixed = {name: column[examples] for name, column in values.items()}
         names = np.fromiter(given, object)[which[examples]]
         labels = ({self._schedule_column: names} if several else {}) | fixed
-        self._tested = Conditions(examples.size, fixed, labels, [schedules[i] for i in which[examples]])
-        times = np.where(data.upper < np.inf, data.upper, data.lower)
+        self._tested = Conditions(
+            examples.size, fixed, labels, [schedules[i] for i in which[examples]]
+        )
+        times = last_seen(data)
         parts = [schedules[i]._seen(times[which == i]) for i in set(which.tolist())]
-        self._seen = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | fixed
+        self._seen = {
+            name: np.concatenate([part[name] for part in parts]) for name in parts[0]
+        } | fixed
         self._location, self._scale = Predictor(relations, self._seen), Predictor({}, {})
         return group, examples
 
-    def _segments(self, at: Conditions, *times: Any, **options: bool) -> tuple[Array, Array]:
-        segments, paths = super()._segments(at, *times, **options)
+    def _segments(
+        self, at: Conditions, times: Array | list[Array] = NO_TIMES, **options: bool
+    ) -> tuple[Array, Array]:
+        segments, paths = super()._segments(at, times, **options)
         if self._reference is not None:
             segments = np.vstack([segments, segment_table(self._reference, self._design, [])[0]])
         return segments, paths

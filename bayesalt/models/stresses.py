@@ -1,4 +1,4 @@
-"""From stresses to a centred, scaled design matrix, and back to coefficients in the user's units."""
+"""From stresses to a centred, scaled design, and back to coefficients in the user's units."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -46,7 +46,9 @@ def relations_of(stress: Mapping[str, Any] | None, argument: str = "stress") -> 
     return {name: get_relation(relation) for name, relation in (stress or {}).items()}
 
 
-def stress_column(data: LifeData, name: str, relation: Relation) -> tuple[Array, Relation, list[str]]:
+def stress_column(
+    data: LifeData, name: str, relation: Relation
+) -> tuple[Array, Relation, list[str]]:
     """A stress's checked values, the relation as it applies to them, and any warnings."""
     column = find_column(data, name)
     values = numeric_column(data, column) if relation.numeric else data.columns[column]
@@ -81,7 +83,9 @@ class Predictor:
             values = self._checked(stress, tested[stress])
             g, offset = relation._terms(values), np.atleast_1d(relation._offset(values))
             self.offset += (offset.min() + offset.max()) / 2
-            for name, low, high in zip(relation._coefficients(stress), g.min(axis=0), g.max(axis=0)):
+            for name, low, high in zip(
+                relation._coefficients(stress), g.min(axis=0), g.max(axis=0)
+            ):
                 centre, spread = (low + high) / 2, high - low
                 if not relation.numeric:
                     centre, spread = 1 / (g.shape[1] + 1), 1.0

@@ -41,7 +41,9 @@ class ExponentialStepStress(StepStress):
         steps = schedule_for(data, schedule)
         simple = isinstance(steps, Steps) and steps.changes.size == 1 and not steps.period
         if not simple or len(steps.levels) != 1:
-            raise DataError("Wu's model takes two steps of one stress; StepStress takes any schedule")
+            raise DataError(
+                "Wu's model takes two steps of one stress; StepStress takes any schedule"
+            )
         (stress,) = steps.levels
         if len(set(steps.levels[stress])) == 1:
             raise DataError(f"Wu's model needs a different level of {stress} in each step")
@@ -55,7 +57,9 @@ class ExponentialStepStress(StepStress):
 
     def _threshold_unit(self) -> float:
         """A power of two, so that the threshold can equal the first failure to the last bit."""
-        return 2.0 ** round(min(self._typical_log_time(), np.log(self.data.upper.min())) / np.log(2))
+        return 2.0 ** round(
+            min(self._typical_log_time(), np.log(self.data.upper.min())) / np.log(2)
+        )
 
     def _set_parameters(self, rule: int = 0, threshold: float = 0.0) -> None:
         super()._set_parameters(rule, threshold)
@@ -74,7 +78,7 @@ class ExponentialStepStress(StepStress):
             raise FitError("no finite MLE for step 1: no unit ran in it after the first failure")
         last = rows.upper[rows.upper <= tau].max()
         spread = rows.weight @ (rows.time.clip(mu, last) - mu)
-        (x1, x2), = self._schedule.levels.values()
+        ((x1, x2),) = self._schedule.levels.values()
         return Statistics(rows.weight.sum(), n1, n2, mu, u1, u2, spread, x1, x2)
 
     def _starts(self, rows: Rows) -> Iterator[Array]:
@@ -100,7 +104,12 @@ class ExponentialStepStress(StepStress):
         if (rows.lower[~rows.failed] != rows.upper[rows.failed].max()).any():
             raise FitError("the regions need Type-II censoring: all survivors at the last failure")
         if statistics.n1 < _FEW_FIRST_FAILURES:
-            warn([f"Only {statistics.n1:.0f} units failed in step 1, so the regions may cover less often than stated. Prefer the posterior."])
+            warn(
+                [
+                    f"Only {statistics.n1:.0f} units failed in step 1, so the regions may cover "
+                    "less often than stated. Prefer the posterior."
+                ]
+            )
         return Beta0Region(statistics, prob), Beta1Region(statistics, prob)
 
     def _title(self) -> str:

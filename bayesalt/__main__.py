@@ -1,0 +1,5 @@
+"""``python -m bayesalt``."""
+
+from bayesalt.cli import main
+
+raise SystemExit(main())

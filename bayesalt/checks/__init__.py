@@ -1,0 +1,1 @@
+"""Checks that take fits and return tables."""

@@ -1,0 +1,63 @@
+"""Intervals by different methods, side by side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayesalt.arguments import Seed
+from bayesalt.errors import DataError
+from bayesalt.inference.fit import Result
+from bayesalt.inference.point import MLE
+
+
+def compare(
+    *fits: Result | Mapping[str, Result],
+    at: Any = None,
+    prob: float = 0.95,
+    profile: bool = True,
+    bootstrap: int = 0,
+    random_seed: Seed = None,
+) -> pd.DataFrame:
+    """Each fit's estimates and intervals for the parameters, and for life at the stress ``at``.
+
+    The columns are pairs: a method (``wald``, ``profile``, ``bootstrap``, ``posterior``, ...) and
+    ``estimate``, ``lower`` or ``upper``. A dict of fits is labelled by its keys instead.
+
+    Parameters
+    ----------
+    profile
+        Whether to follow an MLE's Wald intervals with its profile-likelihood intervals.
+    bootstrap, random_seed
+        The number of refits, if bootstrap intervals are to follow too. To state the censoring
+        scheme, pass the result of ``mle.bootstrap`` as one of the fits instead.
+    """
+    named: list[tuple[str, Any]] = []
+    methods = {getattr(fit, "method", None) for fit in fits}
+    for fit in fits:
+        if isinstance(fit, Mapping):
+            named += fit.items()
+            continue
+        more: list[Result] = []
+        if isinstance(fit, MLE):
+            more += [fit.profile()] if profile and "profile" not in methods else []
+            more += [fit.bootstrap(bootstrap, random_seed=random_seed)] if bootstrap else []
+        named += [(getattr(one, "method", ""), one) for one in (fit, *more)]
+    if not named or not all(isinstance(fit, Result) for _, fit in named):
+        raise DataError("compare takes fits, such as model.mle() and model.sample()")
+    tables: dict[str, pd.DataFrame] = {}
+    for name, fit in named:
+        repeats = sum(other == name or str(other).startswith(f"{name} ") for other in tables)
+        table = fit.summary(prob, at=at)[["estimate", "lower", "upper"]]
+        tables[f"{name} {repeats + 1}" if name in tables else name] = table
+    return pd.concat(tables, axis=1, sort=False)
+
+
+def require_same_data(models: list[Any]) -> None:
+    """Likelihoods can be compared only on the same observations."""
+    first = models[0].data
+    for model in models[1:]:
+        for name in ("lower", "upper", "entry", "count"):
+            mine, theirs = getattr(first, name), getattr(model.data, name)
+            if mine.shape != theirs.shape or (mine != theirs).any():
+                raise DataError("the models have different data, or the same rows in another order")

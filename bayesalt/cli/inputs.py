@@ -1,0 +1,152 @@
+"""From flags to data, a schedule and a model."""
+
+import os
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import bayesalt as ba
+from bayesalt.data import files
+from bayesalt.data.cells import Sheet, text_of
+from bayesalt.data.lifedata import LifeData, match, missing_value
+from bayesalt.errors import DataError, listing
+from bayesalt.relations import RELATIONS
+from bayesalt.schedules import Ramp, Schedule, Steps
+
+_READING = (
+    "time status count lower upper entry failed wide sheet decimal encoding drop_missing".split()
+)
+_SCHEDULING = ["changes", "levels", "schedule", "ramp"]
+_ORDERING = ["width", "horizon", "edges", "alpha", "beta", "severe"]
+# The flags that only some models take. Any other that is given is an error, never ignored.
+_TAKES = {
+    "constant": ["stress", "family", "sigma_stress"],
+    "step": ["stress", "family", "rule", *_SCHEDULING],
+    "wu": _SCHEDULING,
+    "gumbel": _SCHEDULING,
+    "ordered": ["stress", *_ORDERING],
+}
+
+
+def _given(flags: Namespace, names: list[str]) -> dict[str, Any]:
+    values = {name: getattr(flags, name) for name in names}
+    return {k: v for k, v in values.items() if v is not None and v is not False and v != []}
+
+
+def _value(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _once_each(flag: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len({name.lower() for name, _ in pairs}) < len(pairs):
+        raise DataError(f"{flag} names the same stress twice")
+    return dict(pairs)
+
+
+def use_condition(flags: Namespace) -> dict[str, Any] | None:
+    return _once_each("--use", [(name, _value(text)) for name, text in flags.use]) or None
+
+
+def _stress(text: str) -> tuple[str, str]:
+    """``NAME:RELATION`` or ``NAME:RELATION:UNIT``, where the name may hold colons too."""
+    parts = [part.strip() for part in text.split(":")]
+    cut = -2 if len(parts) > 2 and parts[-2].lower() in RELATIONS else -1
+    if len(parts) < 2:
+        raise DataError(
+            f"--stress takes NAME:RELATION, such as {text}:power; the relations are "
+            f"{listing(RELATIONS)}"
+        )
+    return ":".join(parts[:cut]), ":".join(parts[cut:])
+
+
+def _data(flags: Namespace, stresses: list[str]) -> LifeData:
+    reading = _given(flags, _READING)
+    if not os.path.exists(os.path.expanduser(flags.file)):
+        if flags.file.lower() not in ba.datasets.names():
+            raise DataError(
+                f"there is no file {flags.file!r}; the bundled data sets are "
+                f"{listing(ba.datasets.names())}"
+            )
+        if reading:
+            raise DataError(
+                f"--{next(iter(reading)).replace('_', '-')} does not apply to a bundled data set"
+            )
+        return ba.datasets.load(flags.file)
+    return ba.read(flags.file, ignore=[*flags.ignore, *stresses], **reading)
+
+
+def _schedule(flags: Namespace) -> Any:
+    if flags.schedule:
+        if flags.changes or flags.levels:
+            raise DataError("give the schedule either by --schedule, or by --changes and --levels")
+        return _schedule_file(flags.schedule, flags.ramp, flags.decimal)
+    if flags.ramp:
+        raise DataError("--ramp applies to a --schedule file")
+    if not flags.changes and not flags.levels:
+        return None
+    levels = _once_each(
+        "--levels", [(name, [_value(v) for v in text.split(",")]) for name, text in flags.levels]
+    )
+    return Steps(flags.changes or (), **levels)
+
+
+def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedule | dict[Any, Schedule]:
+    sheet = Sheet(
+        files.load(path, lambda text: match("start", [text]) is not None, None, None), decimal
+    )
+    start, naming = match("start", sheet.columns), match("schedule", sheet.columns)
+    if start is None:
+        raise DataError(
+            f"the schedule file needs a column 'start'; it has {listing(sheet.columns)}"
+        )
+    columns = {}
+    for name, cells in sheet.columns.items():
+        labels = cells.categories()
+        if (empty := np.array([label is None for label in labels])).any():
+            raise missing_value(f"the schedule file, {cells.place(int(empty.argmax()))}")
+        numeric = name == start or (
+            name != naming and any(values for _, values in cells.written.values())
+        )
+        columns[name] = sheet.numbers(name).values if numeric or not cells.written else labels
+    starts = columns.pop(start)
+    names = columns.pop(naming) if naming else np.zeros(starts.size)
+    schedules: dict[Any, Schedule] = {}
+    for key in dict.fromkeys(names.tolist()):
+        times = starts[names == key]
+        levels = {stress: values[names == key].tolist() for stress, values in columns.items()}
+        if times[0] != 0:
+            raise DataError(f"each schedule must begin at start 0, not {times[0]:g}")
+        schedules[text_of(key)] = Ramp(times, **levels) if ramp else Steps(times[1:], **levels)
+    return schedules if naming else schedules["0"]
+
+
+def build_model(flags: Namespace) -> Any:
+    """The model that the flags describe."""
+    ordered = flags.model == "ordered"
+    stress = {} if ordered else _once_each("--stress", [_stress(text) for text in flags.stress])
+    schedule = _schedule(flags)
+    data = _data(flags, flags.stress if ordered else [*stress, "schedule"])
+    kind = flags.model or ("constant" if schedule is None and data.schedule is None else "step")
+    others = [name for names in _TAKES.values() for name in names if name not in _TAKES[kind]]
+    for name in _given(flags, others):
+        raise DataError(f"--{name.replace('_', '-')} does not apply to --model {kind}")
+    options = _given(flags, ["family", "rule", "sigma_stress", *_ORDERING])
+    if ordered:
+        if len(flags.stress) != 1 or flags.stress[0].rpartition(":")[2].lower() in RELATIONS:
+            raise DataError("--model ordered takes one --stress NAME, with no relation")
+        if len(options.get("beta", ())) == 1:
+            options["beta"] = options["beta"][0]
+        return ba.ProschanSingpurwalla(data, flags.stress[0], **options)
+    if kind == "constant":
+        return ba.ConstantStress(data, stress=stress, **options)
+    if schedule is None and data.schedule is None:
+        raise DataError(f"--model {kind} needs --changes and --levels, or --schedule")
+    if kind == "step":
+        if not stress:
+            raise DataError("a step-stress test needs --stress NAME:RELATION for each stress")
+        return ba.StepStress(data, schedule, stress=stress, **options)
+    return (ba.ExponentialStepStress if kind == "wu" else ba.GumbelStepStress)(data, schedule)
