@@ -16,13 +16,16 @@ class SurvivalCurve(NamedTuple):
 
     times: Array
     survival: Array
+    inspected: bool = False
 
     def at(self, times: Array) -> Array:
         return np.append(1.0, self.survival)[np.searchsorted(self.times, times, side="right")]
 
     @property
     def plotting_positions(self) -> Array:
-        """The fraction failed at the middle of each drop."""
+        """The fraction failed in the middle of each drop, or as found at each inspection."""
+        if self.inspected:
+            return np.where(self.survival > 1e-6, 1 - self.survival, np.nan)
         return 1 - (np.append(1.0, self.survival[:-1]) + self.survival) / 2
 
 
@@ -69,4 +72,4 @@ def _turnbull(rows: Rows) -> SurvivalCurve:
     else:
         warn(["Turnbull's estimate had not settled, and is approximate."])
     drops = mass[:-1] > 1e-5 * mass[:-1].max(initial=0)
-    return SurvivalCurve(ends[:-1][drops], np.maximum(1 - np.cumsum(mass)[:-1][drops], 0))
+    return SurvivalCurve(ends[:-1][drops], np.maximum(1 - np.cumsum(mass)[:-1][drops], 0), True)

@@ -175,8 +175,7 @@ def get_relation(given: str | Relation) -> Relation:
         return kind()
     if not issubclass(kind, Arrhenius):
         raise DataError(f"the {kind.name} relation takes no unit")
-    temperature: type[Arrhenius] = kind
-    return temperature(unit)
+    return Eyring(unit) if kind is Eyring else Arrhenius(unit)
 
 
 def label(level: Any) -> str:

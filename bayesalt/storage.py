@@ -142,10 +142,11 @@ def _data(tree: xr.DataTree, record: dict[str, Any]) -> LifeData:
     for i, (name, labels) in enumerate(record["columns"].items()):
         values = group[f"column{i}"].values
         columns[name] = values if labels is None else np.array([*labels, None], object)[values]
-    fields = {name: record[name] for name in _FACTS} | {
+    fields: dict[str, Any] = {name: record[name] for name in _FACTS} | {
         name: group[name].values for name in _ARRAYS
     }
-    return LifeData(**fields | {"columns": columns, "notes": tuple(record["notes"])})
+    fields |= {"columns": columns, "notes": tuple(record["notes"])}
+    return LifeData(**fields)
 
 
 def _fit_groups(fit: Any) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:

@@ -68,7 +68,7 @@ def parser() -> argparse.ArgumentParser:
         "--stress",
         **repeated,
         metavar="NAME:RELATION",
-        help="repeats; linear, power, arrhenius, eyring or categorical; arrhenius:K for kelvin",
+        help="repeats; linear, power, arrhenius, eyring, categorical; arrhenius:K for kelvin",
     )
     add(
         "--family",
@@ -100,7 +100,7 @@ def parser() -> argparse.ArgumentParser:
     add("--ramp", action="store_true", help="join the file's levels by straight lines")
     add(
         "--rule",
-        help="cumulative_exposure (default), failure_rate, tampered_failure_rate or khamis_higgins",
+        help="cumulative_exposure (default), failure_rate, tampered_failure_rate, khamis_higgins",
     )
 
     add = fit.add_argument_group("ordered failure rates").add_argument

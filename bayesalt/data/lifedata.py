@@ -88,6 +88,16 @@ class LifeData:
             table["entry"] = self.entry
         return pd.DataFrame({**table, "count": self.count.astype(np.int64), **self.columns})
 
+    def query(self, expression: str) -> "LifeData":
+        """The rows that meet a condition on the columns of `to_frame`, such as ``"kv <= 36"``."""
+        try:
+            rows = self.to_frame().query(expression).index.to_numpy()
+        except (NameError, SyntaxError, TypeError, ValueError, KeyError) as error:
+            raise DataError(f"cannot select rows by {expression!r}: {error}") from None
+        if not rows.size:
+            raise DataError(f"no row meets {expression!r}")
+        return take(self, rows)
+
     def __repr__(self) -> str:
         return f"LifeData: {tally(self)}; other columns: {listing(self.columns) or 'none'}"
 

@@ -172,9 +172,9 @@ class ProschanSingpurwalla(Model):
                 )
             if not same.size and not np.allclose(steps, value - self.levels[-1], 1e-6, 0):
                 notes.append(
-                    f"The extrapolation presumes equally spaced levels and a use stress one equal "
+                    "The extrapolation presumes equally spaced levels and a use stress one equal "
                     f"step beyond the mildest, and {name} = {value:g} is not that. It gives the "
-                    "same answer for any milder stress: rely on reliability_bound() instead."
+                    "same answer for any milder stress: rely on the lower bound instead."
                 )
         return dict(where.labels), found, notes
 

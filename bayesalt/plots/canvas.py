@@ -80,7 +80,9 @@ def log_scale(ax: Any, which: str) -> None:
     ax.set(**{f"{which}scale": "log"})
     axis, (low, high) = getattr(ax, f"{which}axis"), getattr(ax, f"get_{which}lim")()
     if high < 100 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 6 * low else "all"))
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 7))
+        )
         axis.set_major_formatter(FuncFormatter(lambda value, _: number(float(value))))
         axis.set_minor_formatter(NullFormatter())
 

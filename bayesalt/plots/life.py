@@ -24,8 +24,8 @@ _POINTS = 60
 def probability(fit: Any, at: Any = None, prob: float = 0.95, ax: Any = None) -> Figure:
     """The failures of each level on the family's probability paper, and the band at ``at``.
 
-    Points are the middles of the Kaplan-Meier or Turnbull steps. Under constant stress, they
-    should follow their straight lines.
+    Points are the middles of the Kaplan-Meier steps, or Turnbull's estimate at each inspection.
+    They should follow their level's line.
     """
     model, ax = parametric(fit, "a probability plot").model, canvas.axes(ax)
     lam = model._lambda(central_theta(fit))
@@ -36,7 +36,9 @@ def probability(fit: Any, at: Any = None, prob: float = 0.95, ax: Any = None) ->
     shown = [
         (*pair, nonparametric.estimate(pair[0].rows)) for pair in canvas.coloured_levels(model)
     ]
-    lowest = min(0.01, *(0.7 * curve.plotting_positions.min(initial=1) for *_, curve in shown))
+    lowest = min(
+        0.01, *(0.7 * np.nanmin(curve.plotting_positions, initial=1) for *_, curve in shown)
+    )
     p = np.unique(np.r_[np.geomspace(lowest, 0.3, 15), np.linspace(0.3, 0.99, 15)])
     for level, colour, curve in shown:
         line = fit._estimate(model._life.quantile(p, level.at))
