@@ -55,7 +55,7 @@ def parser() -> argparse.ArgumentParser:
     fit = commands.add_parser(
         "fit",
         help="fit a model, and predict life at the use stress",
-        usage="bayesalt fit FILE [--stress NAME:RELATION] [--family F] [--use NAME=VALUE] [options]",
+        usage="bayesalt fit FILE [--stress NAME:RELATION] [--use NAME=VALUE] [options]",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -84,7 +84,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--model",
         choices=("constant", "step", "wu", "gumbel", "ordered"),
-        help="default: step if there is a schedule, else constant; ordered is Proschan-Singpurwalla",
+        help="default: step with a schedule, else constant; ordered is Proschan-Singpurwalla",
     )
 
     add = fit.add_argument_group("step stress").add_argument

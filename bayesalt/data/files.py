@@ -8,6 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -128,11 +129,12 @@ def _text_lines(text: str, delimiter: str) -> Iterable[Line]:
 
 def _fitness(text: str, delimiter: str, is_time: IsHeading | None) -> tuple[bool, bool, float]:
     """Whether a delimiter reveals a header, splits it, and gives rows of the same width."""
-    try:
-        lines = list(islice(_text_lines(text[:200_000], delimiter), _TOP))
-        at, sure = _header(lines, is_time)
-    except DataError:
+    lines: list[Line] = []
+    with suppress(DataError):  # A malformed line is reported once the delimiter is known.
+        lines.extend(islice(_text_lines(text[:200_000], delimiter), _TOP))
+    if not lines:
         return False, False, 0.0
+    at, sure = _header(lines, is_time)
     width = len(lines[at][1])
     alike = np.mean([len(cells) == width for _, cells in lines[at:]])
     return sure, width > 1, float(alike)

@@ -183,10 +183,10 @@ class ProschanSingpurwalla(Model):
 
     def _facts(self) -> dict[str, str]:
         shares = (f"{share:.0%} at {label(level)}" for level, share in self._prior_shares().items())
-        edges = listing(f"{edge:.4g}" for edge in self.edges[:-1])
+        edges, levels = listing(f"{edge:.4g}" for edge in self.edges), map(label, self.levels)
         return {
-            "stress": f"{self._stresses[0]}, from severe to mild: {listing(map(label, self.levels))}",
-            "grid": f"{self.edges.size - 1} intervals from {edges} to the horizon, {self.edges[-1]:g}",
+            "stress": f"{self._stresses[0]}, from severe to mild: {listing(levels)}",
+            "grid": f"{self.edges.size - 1} intervals up to {self.edges[-1]:g}, with edges {edges}",
             "prior's share": listing(shares),
         }
 

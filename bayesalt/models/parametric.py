@@ -133,8 +133,9 @@ class ParametricModel(Model):
 
     def _typical_log_time(self) -> float:
         """The mean log of the times observed, on which the default priors are centred."""
-        times = last_seen(self.data)
-        counts = self.data.count[times > 0]
+        # Summed in sorted order, so that rearranging the rows changes not even the last bit.
+        times, which = np.unique(last_seen(self.data), return_inverse=True)
+        counts = np.bincount(which, self.data.count)[times > 0]
         return float(counts @ np.log(times[times > 0]) / max(counts.sum(), 1))
 
     @staticmethod

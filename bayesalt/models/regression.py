@@ -140,11 +140,11 @@ class RegressionModel(ParametricModel):
 
     def _space(self, rows: Rows) -> Space:
         spec, size = self._spec, len(self._anchors)
-        slopes = [f"the slope of {one.name}" for one in self._parameters[1 : spec.locations]]
+        slopes = [f"the slope of {one.name}" for one in self._anchors[1 : spec.locations]]
         names = [
             "the scale of life",
             *slopes,
-            *(p.name for p in self._parameters[spec.locations :]),
+            *(p.name for p in self._anchors[spec.locations :]),
         ]
         low, high = np.full(size, -np.inf), np.full(size, np.inf)
         fragile, shape = [], None
@@ -170,7 +170,7 @@ class RegressionModel(ParametricModel):
                 if np.linalg.eigvalsh(gram)[0] < 1e-12:
                     ranks = [np.linalg.matrix_rank(gram[:i, :i], 1e-12) for i in range(1, size + 1)]
                     stuck = np.flatnonzero(np.diff(ranks) == 0) + start + 1
-                    names += [self._parameters[int(slot)].name for slot in stuck]
+                    names += [self._anchors[int(slot)].name for slot in stuck]
         return names
 
     def _require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
@@ -179,13 +179,39 @@ class RegressionModel(ParametricModel):
                 f"no MLE of the slope of {listing(names)}: it was tested at only one stress level, "
                 "or only in step with another stress. Drop it, or sample() with a prior for it"
             )
+        if not self._tested.schedules and (names := self._separated(rows, likelihood)):
+            raise FitError(
+                f"no finite MLE of the slope of {listing(names)}: no unit failed at the other "
+                "stress levels, so the steeper the slope, the better the fit. Use sample(), with a "
+                "prior for it"
+            )
+
+    def _separated(self, rows: Rows, likelihood: Likelihood) -> list[str]:
+        """The slopes that can lengthen survivors' lives without end and move no failure's."""
+        columns = slice(DESIGN, DESIGN + self._spec.locations)
+        failing = _failing(likelihood, rows)
+        if not self._undetermined(failing):
+            return []
+        from scipy.optimize import linprog
+
+        every = likelihood.visited(np.zeros(rows.time.size), rows.time)[:, columns]
+        best = linprog(
+            -every.sum(axis=0),
+            -every,
+            np.zeros(len(every)),
+            failing[:, columns],
+            np.zeros(len(failing)),
+            (-1, 1),
+        )
+        moved = (
+            np.flatnonzero(np.abs(best.x[1:]) > 1e-6) if best.success and best.fun < -1e-6 else []
+        )
+        return [self._anchors[int(slot) + 1].name for slot in moved]
 
     def _gap(self) -> str | None:
-        rows = self._rows
-        if not rows.failed.any():
+        if not self._rows.failed.any():
             return "No unit failed, so the data give only a lower bound on life"
-        ends = np.where(rows.failed, rows.upper, 0.0)
-        if names := self._undetermined(self._likelihood.visited(rows.lower, ends)):
+        if names := self._undetermined(_failing(self._likelihood, self._rows)):
             return f"Units failed at too few stress levels to fix the slope of {listing(names)}"
         return None
 
@@ -199,3 +225,8 @@ class RegressionModel(ParametricModel):
         if unused := [name for name in self.data.columns if name not in self._columns]:
             facts["not used"] = listing(unused)
         return facts | ({"time unit": self.data.time_unit} if self.data.time_unit else {})
+
+
+def _failing(likelihood: Likelihood, rows: Rows) -> Array:
+    """The segments in which units failed."""
+    return likelihood.visited(rows.lower, np.where(rows.failed, rows.upper, 0.0))

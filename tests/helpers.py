@@ -1,0 +1,90 @@
+"""Data, reference values and SciPy's versions of the families."""
+
+import json
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayesalt as ba
+from bayesalt.inference.point import MLE
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+# Data that may not be redistributed. The tests that need them skip where they are absent.
+OUTSIDE = ROOT.parent / "shared" / "data" / "outside"
+
+FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "gamma", "gumbel2", "gengamma"]
+ARRHENIUS, USE = {"celsius": "arrhenius"}, {"celsius": 130}
+# Every kind of row, with and without late entry.
+MIXED = pd.DataFrame(
+    [
+        (2.0, 2.0, 0.0, 1, 40.0),
+        (3.5, 3.5, 1.0, 2, 60.0),
+        (4.0, np.nan, 0.0, 3, 40.0),
+        (6.0, np.nan, 2.5, 1, 80.0),
+        (0.0, 1.5, 0.0, 2, 80.0),
+        (np.nan, 2.5, 0.5, 1, 60.0),
+        (1.0, 3.0, 0.0, 4, 60.0),
+        (2.0, 7.0, 1.5, 1, 40.0),
+    ],
+    columns=["lower", "upper", "entry", "count", "x"],
+)
+
+
+def reference(name):
+    return json.loads((REFERENCE / f"{name}.json").read_text())
+
+
+def dataset(name):
+    if name in ba.datasets.names():
+        return ba.datasets.load(name)
+    if not (OUTSIDE / f"{name}.csv").exists():
+        pytest.skip(f"{name} is not distributed with bayesalt")
+    return ba.read(OUTSIDE / f"{name}.csv")
+
+
+def motorettes(family="weibull", **keywords):
+    return ba.ConstantStress(dataset("motorettes"), family, ARRHENIUS, **keywords)
+
+
+def fluid(family="weibull", **keywords):
+    return ba.ConstantStress(dataset("insulating_fluid"), family, {"kv": "power"}, **keywords)
+
+
+def shape_params(family, sigma=0.7, lam=-0.6):
+    params = {} if family == "exponential" else {"sigma": sigma}
+    return params | ({"lambda": lam} if family == "gengamma" else {})
+
+
+def scipy_family(family, location, params):
+    sigma, scale = params.get("sigma", 1.0), np.exp(location)
+    if family in ("gamma", "gengamma"):
+        lam = params.get("lambda", sigma)
+        return stats.gengamma(lam**-2, lam / sigma, scale=scale * (lam**2) ** (sigma / lam))
+    if family == "lognormal":
+        return stats.lognorm(sigma, scale=scale)
+    shaped = {"loglogistic": stats.fisk, "gumbel2": stats.invweibull}
+    return shaped.get(family, stats.weibull_min)(1 / sigma, scale=scale)
+
+
+def at_params(model, params):
+    """A fit whose estimate is exactly these parameters."""
+    theta = model._theta_of(params)
+    return MLE(model, theta, 1e-4 * np.eye(theta.size), ())
+
+
+def assert_mean(draws, expected, errors=4):
+    """The mean of draws by chain and draw is within so many Monte Carlo errors."""
+    draws = np.asarray(draws, dtype=float).reshape(np.shape(draws)[:2])
+    assert abs(draws.mean() - expected) < errors * az.mcse(draws)
+
+
+def assert_clean(posterior):
+    found = posterior.diagnostics
+    assert found["max_rhat"] <= 1.01
+    assert found["min_ess"] >= 400
+    assert found["divergences"] == 0

@@ -1,0 +1,173 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from helpers import dataset, reference
+
+import bayesalt as ba
+from bayesalt.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsys.readouterr()
+        assert code == status, err
+        if status:
+            assert out == ""
+            assert err.count("\n") == 1
+            return err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in line else out
+
+    return run
+
+
+FLUID = "fit insulating_fluid --stress kv:power --family gengamma --use kv=20"
+
+
+def test_the_headline_command(run):
+    result = run(f"{FLUID} --seed 1 --json")
+    assert (result["n"], result["failures"], result["warnings"]) == (76, 76, [])
+    assert result["mle"]["loglik"] == pytest.approx(
+        reference("gengamma")["insulating_fluid"]["loglik"]
+    )
+    assert set(result["mle"]["params"]["kv"]) == {"estimate", "se", "lower", "upper"}
+    for method in ("mle", "posterior"):
+        assert list(result[method]["params"]) == ["intercept", "kv", "sigma", "lambda"]
+        assert list(result[method]["use"]) == ["b10", "median", "mttf"]
+    assert result["posterior"].keys() >= {"max_rhat", "min_ess", "divergences"}
+    assert run(f"{FLUID} --seed 1 --json") == result
+    assert f"{result['posterior']['use']['b10']['estimate']:,.0f}" in run(f"{FLUID} --seed 1")
+
+
+def test_an_infinite_mean_is_valid_json(run):
+    result = run("fit insulating_fluid --stress kv:power --family frechet --method mle --json")
+    assert result["mle"]["use"]["mttf"] == {
+        "estimate": "Infinity",
+        "lower": None,
+        "upper": "Infinity",
+    }
+
+
+def test_schedules_inline_and_from_a_file(run, tmp_path):
+    frame = dataset("light_bulbs").to_frame()
+    frame.to_csv("one.csv", index=False)
+    frame.assign(Schedule=["A", "b"] * 26 + ["a"]).to_csv("two.csv", index=False)
+    (tmp_path / "plan.csv").write_text("Start (h);volts\n0;2,25\n96;2,44\n")
+    (tmp_path / "plans.csv").write_text(
+        "schedule,start,volts\na,0,2.25\na,96,2.44\nb,0,2.25\nb,50,2.25\nb,96,2.44\n"
+    )
+    (tmp_path / "ramp.csv").write_text("start,volts\n0,2.25\n96,2.25\n96.000001,2.44\n")
+    expected = reference("step_stress")["light_bulbs"]["fits"]["weibull/cumulative_exposure"][
+        "loglik"
+    ]
+    for source in (
+        "light_bulbs",
+        "one.csv --changes 96 --levels volts=2.25,2.44",
+        "one.csv --schedule plan.csv",
+        "two.csv --schedule plans.csv",
+        "one.csv --schedule ramp.csv --ramp",
+    ):
+        result = run(f"fit {source} --stress VOLTS:power --use volts=2 --method mle --json")
+        assert result["mle"]["loglik"] == pytest.approx(expected, abs=1e-5)
+    assert "--changes 96 --levels volts=2.25,2.44" in run("fit --help")
+
+
+def test_the_source_models(run):
+    wu = run("fit wu_step_stress --model wu --use x=0 --json")["mle"]["params"]
+    assert wu["mu"] == {"estimate": 51.6475, "se": None, "lower": None, "upper": None}
+    gumbel = run("fit gumbel_simulated --model gumbel --method mle --json")["mle"]
+    assert gumbel["loglik"] == pytest.approx(-79.498819)
+    line = "fit insulating_fluid --model ordered --stress kv --horizon 100 --use kv=24 --seed 1"
+    ordered = run(f"{line} --json")["posterior"]
+    assert (
+        ordered["use"]["R(100) at use"]["estimate"]
+        >= ordered["params"]["R(100) at kv = 26"]["estimate"]
+    )
+    assert "lower bound" in run(line)
+    assert "Nelson" in run("datasets")
+
+
+def test_with_no_mle_the_posterior_is_still_shown(run, tmp_path):
+    (tmp_path / "a.csv").write_text("time,status,count\n100,S,30\n")
+    result = run("fit a.csv --json --save a.nc --report a.html")
+    assert result["mle"] is None
+    assert any("no failures" in warning for warning in result["warnings"])
+    assert ba.load("a.nc").params["sigma"] == pytest.approx(
+        result["posterior"]["params"]["sigma"]["estimate"]
+    )
+    assert "no failures" in run("fit a.csv --method mle", 2)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.csv", "no file 'absent.csv'"),
+        ("fit bad.csv", "row 3, column 'time'"),
+        ("fit bad.csv --report bad.csv", "overwrite"),
+        ("fit motorettes --stress celsius", "NAME:RELATION"),
+        ("fit motorettes --stress kv:power", "unknown column 'kv'"),
+        ("fit motorettes --stress celsius:arrhenius --use celsius=hot", "must be a number"),
+        ("fit motorettes --use 130", "NAME=VALUE"),
+        ("fit motorettes --use celsius=130", "unknown stress"),
+        ("fit motorettes --family normal", "unknown family"),
+        ("fit motorettes --rule failure_rate", "--rule does not apply"),
+        ("fit motorettes --seed -1", "seed"),
+        ("fit motorettes --prob 95", "between 0 and 1"),
+        ("fit motorettes --report absent/a.html", "folder does not exist"),
+        ("fit light_bulbs --changes 96,50 --levels volts=1,2,3", "out of order"),
+        ("fit light_bulbs", "needs --stress"),
+        ("fit", "FILE"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(run, tmp_path, line, message):
+    (tmp_path / "bad.csv").write_text("time\n5\n-1\n")
+    assert message in run(line, 2)
+
+
+@pytest.mark.parametrize("line", ["--help", "fit motorettes --stress kv:power", "fit absent.csv"])
+def test_help_and_errors_do_not_import_pymc(line):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bayesalt", *line.split()],
+        capture_output=True,
+        text=True,
+    )
+    assert "bayesalt.cli" in done.stderr
+    assert not any(name in done.stderr for name in (" pymc", " pytensor", "Traceback"))
+
+
+def test_ctrl_c_during_sampling_leaves_no_file(tmp_path):
+    program = (
+        "import sys, nutpie; from bayesalt.cli import main; sample = nutpie.sample\n"
+        "def announced(*a, **k): sampler = sample(*a, **k); print(flush=True); return sampler\n"
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "nutpie.sample = announced; sys.exit(main(sys.argv[1:]))"
+    )
+    line = [
+        sys.executable,
+        "-c",
+        program,
+        *FLUID.split(),
+        "--draws",
+        "500000",
+        "--save",
+        "a.nc",
+        "--report",
+        "a.html",
+    ]
+    with subprocess.Popen(
+        line, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate(timeout=120)
+    assert (process.returncode, out, err) == (130, "", "bayesalt: interrupted\n")
+    assert list(tmp_path.iterdir()) == []

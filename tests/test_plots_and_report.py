@@ -1,0 +1,145 @@
+import io
+import os
+import re
+import shutil
+import subprocess
+from functools import cache
+from html import escape
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import USE, dataset, motorettes
+from matplotlib.figure import Figure
+
+import bayesalt as ba
+from bayesalt import plots
+
+HOSTILE = "<b>$x^$</b>&"
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@cache
+def sampled(model):
+    return model.sample(250, random_seed=1)
+
+
+def line_called(figure, label):
+    return next(line for line in figure.axes[0].lines if line.get_label() == label)
+
+
+PARAMETRIC = ["constant", "step", "wu", "gumbel"]
+APPLIES = {
+    "probability": PARAMETRIC,
+    "life_stress": ["constant", "step", "wu"],
+    "survival": [*PARAMETRIC, "ordered"],
+    "hazard": [*PARAMETRIC, "ordered"],
+    "sensitivity": [*PARAMETRIC, "ordered"],
+    "rates": ["ordered"],
+    "predictive": PARAMETRIC,
+    "residuals": PARAMETRIC,
+    "histogram": PARAMETRIC,
+    "schedule": ["step", "wu", "gumbel"],
+    "regions": ["wu"],
+}
+
+
+@pytest.mark.parametrize("kind", [*PARAMETRIC, "ordered"])
+@pytest.mark.parametrize("name", APPLIES)
+def test_each_plot_draws_on_the_given_axes_or_says_why_not(models, name, kind):
+    model, at = models[kind]
+    ax, arguments = Figure().subplots(), [at] if list(APPLIES).index(name) < 6 else []
+    if kind not in APPLIES[name]:
+        with pytest.raises(ba.FitError):
+            getattr(plots, name)(sampled(model), *arguments, ax=ax)
+        return
+    assert getattr(plots, name)(sampled(model), *arguments, ax=ax) is ax.figure
+    assert ax.has_data()
+    assert ax.get_xlabel()
+    if model.data.time_unit and name not in ("sensitivity", "residuals"):
+        assert model.data.time_unit in ax.get_xlabel() + ax.get_ylabel()
+    assert plt.get_fignums() == []
+
+
+def test_what_is_drawn_is_what_the_fit_says(mle, posterior):
+    t, height = line_called(plots.probability(mle, USE), "use: celsius = 130").get_data()
+    np.testing.assert_allclose(mle.reliability(t, USE)["estimate"], np.exp(-np.exp(height)))
+    t, survival = line_called(plots.survival(posterior), "celsius = 190").get_data()
+    np.testing.assert_allclose(posterior.reliability(t, {"celsius": 190})["estimate"], survival)
+    x, life = line_called(plots.life_stress(mle, USE), "10% failed").get_data()
+    assert (x[0], life[0]) == (130, pytest.approx(22796.95))
+    heights, edges, _ = plots.histogram(mle, level=170).axes[0].patches[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(0.7)
+    figure = plots.parameters(posterior, mle, "celsius")
+    assert line_called(figure, "MLE").get_xdata()[0] == pytest.approx(mle.params["celsius"])
+    table = motorettes().prior_sweep({"default": None}, USE, random_seed=1)
+    assert (
+        plots.sweep(table).axes[0].lines[0].get_xdata() == table.loc[("default", "b10"), "estimate"]
+    )
+
+
+@pytest.fixture(scope="module")
+def hostile():
+    frame = dataset("insulating_fluid").to_frame()
+    frame[HOSTILE] = np.where(frame["kv"] > 32, "<img src=x>$", "_$$")
+    frame = frame.rename(columns={"time": "time (<i>$)"})
+    return ba.ConstantStress(frame, stress={HOSTILE: "categorical"}).sample(random_seed=1)
+
+
+def test_labels_stay_text_in_plots_and_in_jupyter(hostile):
+    for plot in (
+        plots.survival,
+        plots.life_stress,
+        plots.parameters,
+        plots.sensitivity,
+        plots.histogram,
+    ):
+        plot(hostile).savefig(io.BytesIO())  # Read as mathematics, these labels would not parse.
+    assert len(plots.survival(hostile).axes[0].get_legend().get_texts()) == 2
+    for shown in (hostile, hostile.model, hostile.model.data):
+        assert escape(HOSTILE) in shown._repr_html_()
+        assert not re.search("<img|<i>", shown._repr_html_())
+
+
+@pytest.mark.parametrize("kind", [*PARAMETRIC, "ordered"])
+def test_reports_are_self_contained_and_in_order(models, kind, tmp_path):
+    model, at = models[kind]
+    for fit in (sampled(model), model.mle()):
+        fit.report(tmp_path / "report.html", at)
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        headings = [heading.split()[0] for heading in re.findall("<h2>(.*?)</h2>", page)]
+        assert headings == ["Life", "Warnings", "Data", "Priors", "Comparison", "Plots", "Versions"]
+        assert all(escape(warning) in page for warning in fit.warnings)
+        assert page.count('src="data:image/png') == page.count("src=") >= 2
+        assert not re.search("href=|<script|not drawn", page)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_a_browser_shows_the_report_with_labels_as_text(hostile, tmp_path):
+    hostile.report(tmp_path / "report.html", {HOSTILE: "_$$"})
+    probe = (
+        "<script>onload = () => { document.body.textContent = JSON.stringify(["
+        "[...document.images].every(image => image.naturalWidth > 100), document.images.length,"
+        "document.body.innerText.includes('<b>$x^$<' + '/b>&'), document.querySelector('i')]) "
+        "}</script>"
+    )
+    with open(tmp_path / "report.html", "a", encoding="utf-8") as page:
+        page.write(probe)
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --dump-dom"
+    flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
+    line = [
+        "chromium",
+        *flags.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        (tmp_path / "report.html").as_uri(),
+    ]
+    assert (
+        "[true,6,true,null]"
+        in subprocess.run(line, capture_output=True, text=True, timeout=120).stdout
+    )
