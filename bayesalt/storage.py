@@ -23,7 +23,7 @@ from bayesalt.data.names import variable_name
 from bayesalt.errors import DataError, DataWarning
 from bayesalt.inference.bootstrap import Bootstrap
 from bayesalt.inference.fit import Result
-from bayesalt.inference.point import MAP, MLE, PointFit, Profile
+from bayesalt.inference.point import MAP, MLE, Given, PointFit, Profile
 from bayesalt.inference.posterior import Posterior, PriorDraws
 from bayesalt.inference.rates import OrderedMLE, OrderedPosterior, Pooled, RateDraws, RateFit
 from bayesalt.models.constant import ConstantStress
@@ -48,6 +48,7 @@ _MODELS = {
 _FITS: dict[str, Any] = {
     "mle": MLE,
     "map": MAP,
+    "given": Given,
     "profile": Profile,
     "bootstrap": Bootstrap,
     "posterior": Posterior,

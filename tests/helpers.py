@@ -72,7 +72,7 @@ def scipy_family(family, location, params):
 
 
 def at_params(model, params):
-    """A fit whose estimate is exactly these parameters."""
+    """A fit whose estimate is exactly these parameters, with a little uncertainty."""
     theta = model._theta_of(params)
     return MLE(model, theta, 1e-4 * np.eye(theta.size), ())
 

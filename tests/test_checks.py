@@ -70,9 +70,10 @@ def bulbs(family, rule):
 
 
 def gumbel_pair():
-    data, steps = dataset("gumbel_simulated"), ba.Steps([1.5], x=[0, 1])
-    common = ba.StepStress(data, steps, "gumbel2", {"x": "linear"}, "failure_rate")
-    return common, ba.GumbelStepStress(data, steps)
+    steps, truth = ba.Steps([1.5], x=[0, 1]), {"intercept": 0.6, "x": -0.2, "sigma": 0.4}
+    common = ba.StepStress(ba.plan(2000), steps, "gumbel2", {"x": "linear"}, "failure_rate")
+    data = common.simulate(truth, random_seed=1)
+    return common.with_data(data), ba.GumbelStepStress(data, steps)
 
 
 def test_a_free_level_and_shape_for_each_stress_is_the_separate_fits():

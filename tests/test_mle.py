@@ -81,7 +81,7 @@ def test_a_plateau_warns_and_leaves_the_profile_interval_open():
 
 def test_the_papers_truth():
     model = ba.ConstantStress(ba.plan(150, x=[10, 15]), "gengamma", {"x": "linear"})
-    fit = at_params(model, {"intercept": 6.1, "x": -0.06, "lambda": 1.3, "sigma": 1.5})
+    fit = model.given({"intercept": 6.1, "x": -0.06, "lambda": 1.3, "sigma": 1.5})
     mttf = fit.mttf({"x": 5})["estimate"].item()
     assert mttf == pytest.approx(368.279, abs=5e-4)
     assert fit.reliability(mttf, {"x": 5})["estimate"].item() == pytest.approx(0.30538, abs=5e-6)

@@ -61,6 +61,7 @@ FORMS = {
     "stray spaces": text(delimiter=" , ", end=" \n\n"),
     "upper case": text().upper(),
     "units": text(UNITS),
+    "a line of units": text([ROWS[0], ["h", "", "-", "°C"], *ROWS[1:]]),
     "plus signs": "time,count,temp\n408.5,2,190\n1764,1,170.5\n1234567.25+,1200,170.5\n",
     "weibull++": text([["State End Time", "State F or S", "Number in State", "temp"]])
     + text(ROWS[1:]).replace("failed", "F").replace("censored", "S"),

@@ -18,7 +18,13 @@ def every_fit(model):
     fits = [model.mle(), model.sample(100, random_seed=1), model.sample_prior(50, random_seed=1)]
     if isinstance(model, ba.ProschanSingpurwalla):
         return [*fits, model.pooled()]
-    return [*fits, model.map(), fits[0].profile(), fits[0].bootstrap(20, random_seed=1)]
+    return [
+        *fits,
+        model.map(),
+        model.given(fits[0].params),
+        fits[0].profile(),
+        fits[0].bootstrap(20, random_seed=1),
+    ]
 
 
 def assert_round_trip(fit, at, path):

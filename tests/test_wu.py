@@ -20,7 +20,8 @@ def test_the_closed_form(model):
     assert fit.se["beta1"] == pytest.approx(np.sqrt(1 / 7 + 1 / 13))
     assert fit.summary().loc["mu", ["se", "lower", "upper"]].isna().all()
     with pytest.warns(ba.FitWarning, match="treats the threshold mu as known"):
-        life = fit.summary(at={"x": 0})["estimate"]
+        life, _, lower, _ = fit.summary(at={"x": 0}).to_numpy().T
+    assert lower[-1] == pytest.approx(FIRST + np.exp(5.339679 - 1.959964 * fit.se["beta0"]))
     expected = stats.expon(FIRST, np.exp(5.339679))
     np.testing.assert_allclose(life[-3:], [*expected.ppf([0.1, 0.5]), expected.mean()], rtol=1e-6)
     np.testing.assert_allclose(

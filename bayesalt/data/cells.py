@@ -22,6 +22,7 @@ _WRITTEN = {
     ".": re.compile(r"[-+]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{2})*(,\d{3})+(\.\d*)?)(e[-+]?\d+)?"),
     ",": re.compile(r"[-+]?(\d+,?\d*|,\d+|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)(e[-+]?\d+)?"),
 }
+_TYPOGRAPHIC = str.maketrans("\u2212\uff0e\uff0c", "-.,")  # A minus sign, and full-width marks.
 _THOUSANDS = {".": ",", ",": "."}
 
 
@@ -37,7 +38,7 @@ def text_of(cell: Any) -> str | None:
 
 def readings(text: str) -> dict[str, float]:
     """The value of a written number under each decimal mark with which it makes sense."""
-    text = text.lower().replace("\u2212", "-")
+    text = text.lower().translate(_TYPOGRAPHIC)
     if len(text) > 100:
         return {}
     if text in ("inf", "+inf", "infinity", "\u221e"):

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from bayesalt.arguments import Array
+from bayesalt.data.names import TIME_UNITS, key
 from bayesalt.errors import DataError, unknown
 
 MAX_BYTES = 100_000_000
@@ -193,13 +194,29 @@ def _has_number(cells: Sequence[Any]) -> bool:
     return any(re.match(r"\s*[-+]?[.,]?\d", str(cell)) for cell in cells)
 
 
+def _units(names: list[str], cells: Sequence[Any], is_time: IsHeading | None) -> list[str]:
+    """Each column's unit, if this is a line of units: all in brackets, or one of time for time."""
+    texts = ["" if _blank(cell) else str(cell).strip() for cell in cells] + [""] * len(names)
+    units = [text.strip("()[] ") for text in texts[: len(names)]]
+    timed = any(is_time and is_time(n) and key(u) in TIME_UNITS for n, u in zip(names, units))
+    bracketed = all(text[0] in "([" for text in texts if text)
+    return (
+        [unit.strip("-") for unit in units]
+        if (timed or bracketed) and not _has_number(units)
+        else []
+    )
+
+
 def _table(source: Iterable[Line], is_time: IsHeading | None) -> Table:
     lines = list(source)
     at, _ = _header(lines[:_TOP], is_time)
     (number, header), body = lines[at], lines[at + 1 :]
+    names = ["" if _blank(cell) else " ".join(str(cell).split()) for cell in header]
+    if body and (units := _units(names, body[0][1], is_time)):
+        names = [f"{name} ({unit})" if name and unit else name for name, unit in zip(names, units)]
+        body = body[1:]
     if not body:
         raise DataError(f"the file has no data below its header in row {number}")
-    names = ["" if _blank(cell) else " ".join(str(cell).split()) for cell in header]
     width = max(i for i, name in enumerate(names) if name) + 1
     if width * len(body) > MAX_CELLS:
         raise _too_large(f"{MAX_CELLS:,} cells")

@@ -113,6 +113,15 @@ class PointFit(Fit):
         return {"log-likelihood": f"{self.loglik:.4f}"}
 
 
+class Given(PointFit):
+    """A model at known parameters, such as a simulation's truth. Its intervals have no width."""
+
+    method, title = "given", "Given parameters"
+
+    def _interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
+        return interval_table(quantity.index, *[self._estimate(quantity)] * 3)
+
+
 class MAP(PointFit):
     """The posterior's mode, with intervals from a normal approximation there."""
 

@@ -185,7 +185,7 @@ class Posterior(Bayesian, _FromPriors):
 
         result = ELPDDataLOO(
             elpd=total,
-            se=float(np.sqrt(counts @ (elpd - total / n) ** 2)),
+            se=float(np.sqrt(counts @ (elpd - total / n) ** 2 * n / max(n - 1, 1))),
             p=float(counts @ penalty),
             n_samples=draws,
             n_data_points=n,

@@ -1,5 +1,6 @@
 """The questions about life that any parametric fit answers, as functions of theta."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -58,10 +59,22 @@ class Life:
         fractions, where = probabilities("the fraction failed", p), self.model._conditions(at)
         which = np.arange(where.size).repeat(fractions.size)
         log_s = np.tile(np.log1p(-fractions), (1, where.size))
-        return Quantity(
+        return self._time(
             crossed_index(where.labels, "fraction", fractions),
             lambda thetas: self.log_lives(thetas, where, which, np.zeros(which.size), log_s),
         )
+
+    def _time(self, index: Any, link: Callable[[Array], Array], mean: bool = False) -> Quantity:
+        """A time, given its log. Past a threshold, it is the excess whose log is nearly linear."""
+        quantity = Quantity(index, link, can_be_infinite=mean)
+        if not self.model._spec.threshold:
+            return quantity
+
+        def near(theta: Array) -> Quantity:
+            mu = self.model._spec.threshold * theta[-1]
+            return Quantity(index, lambda t: np.log(np.exp(link(t)) - mu), lambda x: mu + np.exp(x))
+
+        return replace(quantity, near=near)
 
     def reliability(self, t: ArrayLike, at: Any = None) -> Quantity:
         times, where = times_from_zero(t), self.model._conditions(at)
@@ -108,7 +121,7 @@ class Life:
 
         simple = not where.schedules and model._keeps_family
         index = crossed_index(where.labels, None, np.zeros(1))
-        return Quantity(index, closed_form if simple else integrated, can_be_infinite=True)
+        return self._time(index, closed_form if simple else integrated, mean=True)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _log_mean(self, thetas: Array, at: Conditions) -> Array:
@@ -152,10 +165,10 @@ class Life:
         """The 10% life, the median and the mean, at one use condition."""
         where = self._single(at)
         parts = [self.quantile([0.1, 0.5], where), *([self.mttf(where)] if mean else [])]
-        return Quantity(
+        return self._time(
             pd.Index(["b10", "median", "mttf"][: 2 + mean]),
             lambda thetas: np.hstack([part.link(thetas) for part in parts]),
-            can_be_infinite=mean,
+            mean,
         )
 
     def _single(self, at: Any) -> Conditions:

@@ -16,7 +16,7 @@ from bayesalt.families import Family
 from bayesalt.inference.maximum import Maximum, Space, find_maximum
 from bayesalt.inference.mode import posterior_mode
 from bayesalt.inference.nuts import Settings, Target, sample_chains
-from bayesalt.inference.point import MAP, MLE
+from bayesalt.inference.point import MAP, MLE, Given
 from bayesalt.inference.posterior import Posterior, PriorDraws
 from bayesalt.inference.quantity import Quantity
 from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA, Spec
@@ -213,6 +213,11 @@ class ParametricModel(Model):
     def loglik(self, params: Any) -> float:
         """The log-likelihood at parameters given by name."""
         return self._likelihood(self._theta_of(params))[0]
+
+    def given(self, params: Any) -> Given:
+        """The model at known parameters, answering the same questions as a fit."""
+        theta = self._theta_of(params)
+        return Given(self, theta, np.zeros((theta.size, theta.size)), ())
 
     def mle(self) -> MLE:
         """The maximum-likelihood fit: the mode of the posterior under flat priors.

@@ -203,10 +203,9 @@ class RegressionModel(ParametricModel):
             np.zeros(len(failing)),
             (-1, 1),
         )
-        moved = (
-            np.flatnonzero(np.abs(best.x[1:]) > 1e-6) if best.success and best.fun < -1e-6 else []
-        )
-        return [self._anchors[int(slot) + 1].name for slot in moved]
+        if not best.success or best.fun > -1e-6:
+            return []
+        return [self._anchors[i].name for i in range(1, best.x.size) if abs(best.x[i]) > 1e-6]
 
     def _gap(self) -> str | None:
         if not self._rows.failed.any():
