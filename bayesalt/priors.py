@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from bayesalt.arguments import Array, numbers, probabilities, tails
 from bayesalt.errors import DataError
@@ -48,19 +48,50 @@ class LifePrior:
         probabilities("a life prior's p", self.p)
 
 
+class Bell(NamedTuple):
+    """Student's t distribution, or with infinite ``nu`` the normal. The kernels compute these."""
+
+    mu: float
+    sigma: float
+    nu: float = math.inf
+
+    @property
+    def sd(self) -> float:
+        return self.sigma / math.sqrt(1 - 2 / self.nu) if self.nu > 2 else math.inf
+
+    def cdf(self, x: Array) -> Array:
+        z = (x - self.mu) / self.sigma
+        return ndtr(z) if self.nu == math.inf else stdtr(self.nu, z)
+
+    def ppf(self, p: Array) -> Array:
+        return self.mu + self.sigma * (ndtri(p) if self.nu == math.inf else stdtrit(self.nu, p))
+
+    def logpdf(self, x: Array) -> Array:
+        from scipy.stats import t  # Slow to import, and an MLE has no use for it.
+
+        return t.logpdf(x, self.nu, self.mu, self.sigma)
+
+    def distribution(self, positive: bool) -> tuple[str, dict[str, float]]:
+        """The name and keywords of the distribution of x, or if ``positive`` of exp(x)."""
+        keywords = {"mu": self.mu, "sigma": self.sigma}
+        if self.nu < math.inf:
+            return "StudentT", {"nu": self.nu, **keywords}
+        return "LogNormal" if positive else "Normal", keywords
+
+
 @dataclass(frozen=True)
 class Prior:
     """The prior of one quantity, whose value is ``scale * x``, or the exponential of that.
 
-    ``x`` is a coordinate of about unit size. With neither ``normal`` (the mean and standard
-    deviation of the value, or of its log) nor ``dist`` (a PreliZ distribution), the prior is flat
-    in x. ``low`` and ``high`` bound the value.
+    ``x`` is a coordinate of about unit size. With neither ``bell`` (the distribution of the value,
+    or of its log) nor ``dist`` (a PreliZ distribution), the prior is flat in x. ``low`` and
+    ``high`` bound the value.
     """
 
     name: str
     positive: bool = False
     scale: float = 1.0
-    normal: tuple[float, float] | None = None
+    bell: Bell | None = None
     dist: Any = None
     low: float = -math.inf
     high: float = math.inf
@@ -86,14 +117,14 @@ class Prior:
 
     @property
     def proper(self) -> bool:
-        return bool(self.normal) or self.dist is not None or math.isfinite(self.high - self.low)
+        return bool(self.bell) or self.dist is not None or math.isfinite(self.high - self.low)
 
     @cached_property
     def _ends(self) -> Array:
         """The distribution function, before truncation, at the bounds."""
         ends = np.array([self.low, self.high])
-        if self.normal:
-            return ndtr((self.link(ends) - self.normal[0]) / self.normal[1])
+        if self.bell:
+            return self.bell.cdf(self.link(ends))
         if self.dist is None or not self.truncated:
             return np.array([0.0, 1.0])
         return np.where(np.isinf(ends), ends > 0, self.dist.cdf(np.nan_to_num(ends)))
@@ -102,7 +133,7 @@ class Prior:
     def truncated(self) -> bool:
         """Whether the bounds cut into the distribution's own support."""
         if self.dist is None:
-            return self.bounded and bool(self.normal)
+            return self.bounded and bool(self.bell)
         return bool(self.low > self.dist.support[0] or self.high < self.dist.support[1])
 
     def log_density(self, value: Array) -> Array:
@@ -112,11 +143,9 @@ class Prior:
         log_mass = math.log(self._ends[1] - self._ends[0])
         if self.dist is not None:
             return self.dist.logpdf(value) - log_mass
-        if not self.normal:
+        if not self.bell:
             return np.full_like(value, -math.log(self.high - self.low))
-        (mean, sd), link = self.normal, self.link(value)
-        height = -math.log(sd * math.sqrt(2 * math.pi)) - log_mass
-        return height - 0.5 * ((link - mean) / sd) ** 2 - self.positive * link
+        return self.bell.logpdf(self.link(value)) - self.positive * self.link(value) - log_mass
 
     def quantile(self, p: Array) -> Array:
         """The values below which these fractions of the prior lie."""
@@ -125,12 +154,12 @@ class Prior:
             if type(self.dist).__name__ == "Mixture":  # Its own ppf takes one value at a time.
                 return np.array([self.dist.ppf(one) for one in p], dtype=float).ravel()
             return np.asarray(self.dist.ppf(p), dtype=float)
-        if not self.normal:
+        if not self.bell:
             return self.low + p * (self.high - self.low)
-        return self.value((self.normal[0] + self.normal[1] * ndtri(p)) / self.scale)
+        return self.value(self.bell.ppf(p) / self.scale)
 
     def flattened(self) -> "Prior":
-        return replace(self, normal=None, dist=None)
+        return replace(self, bell=None, dist=None)
 
     def stated_as(self, given: Any) -> "Prior":
         """This quantity with the user's prior, cut to the values that the model allows."""
@@ -143,7 +172,7 @@ class Prior:
                 raise DataError(f"{self.name} is positive, so its range cannot reach {given.low:g}")
             low, high = self.link(np.array([given.low, given.high], dtype=float))
             sd = (high - low) / (2 * ndtri(tails(given.prob)[1]))
-            prior = replace(blank, normal=(float(low + high) / 2, float(sd)))
+            prior = replace(blank, bell=Bell(float(low + high) / 2, float(sd)))
         else:
             prior = _from_preliz(blank, given)
         if not (prior.low < prior.high and prior._ends[1] - prior._ends[0] > 1e-12):
@@ -154,9 +183,8 @@ class Prior:
     def __str__(self) -> str:
         if self.dist is not None:
             text = _describe(self.dist)
-        elif self.normal:
-            kind = "LogNormal" if self.positive else "Normal"
-            text = f"{kind}(mu={self.normal[0]:.4g}, sigma={self.normal[1]:.4g})"
+        elif self.bell:
+            text = _call(*self.bell.distribution(self.positive))
         elif self.proper:
             return f"Uniform(lower={self.low:.6g}, upper={self.high:.6g})"
         else:
@@ -165,7 +193,7 @@ class Prior:
 
 
 def _from_preliz(blank: Prior, dist: Any) -> Prior:
-    """Normal and uniform priors are recognised, since the kernels compute those themselves."""
+    """Bell-shaped and uniform priors are recognised, since the kernels compute those themselves."""
     kind, low, high = type(dist).__name__, blank.low, blank.high
     if kind == "Truncated":
         cut = replace(blank, low=max(low, float(dist.lower)), high=min(high, float(dist.upper)))
@@ -182,10 +210,11 @@ def _from_preliz(blank: Prior, dist: Any) -> Prior:
         raise DataError(f"the prior for {blank.name} needs one number for each of its parameters")
     low = max(low, float(dist.support[0]), 0.0 if blank.positive else -math.inf)
     prior = replace(blank, low=low, high=min(high, float(dist.support[1])))
-    if kind in (("LogNormal",) if blank.positive else ("Normal", "TruncatedNormal")):
+    if kind in (("LogNormal",) if blank.positive else ("Normal", "TruncatedNormal", "StudentT")):
         if not 0 < dist.sigma < math.inf:
             raise DataError(f"the prior for {blank.name} needs a positive, finite sigma")
-        return replace(prior, normal=(float(dist.mu), float(dist.sigma)))
+        nu = float(getattr(dist, "nu", math.inf))
+        return replace(prior, bell=Bell(float(dist.mu), float(dist.sigma), nu))
     return prior if kind == "Uniform" and not blank.positive else replace(prior, dist=dist)
 
 
@@ -202,8 +231,11 @@ def _describe(dist: Any) -> str:
     if type(dist).__name__ == "Mixture":
         parts = (f"{w:.3g} {_describe(part)}" for w, part in zip(dist.weights, dist.dist))
         return " + ".join(parts)
-    values = ", ".join(f"{name}={value:.4g}" for name, value in parameters_of(dist).items())
-    return f"{type(dist).__name__}({values})"
+    return _call(type(dist).__name__, parameters_of(dist))
+
+
+def _call(kind: str, keywords: Mapping[str, float]) -> str:
+    return f"{kind}({', '.join(f'{name}={value:.4g}' for name, value in keywords.items())})"
 
 
 def stated_only(priors: Any) -> Any:

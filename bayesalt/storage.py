@@ -31,7 +31,7 @@ from bayesalt.models.gumbel import GumbelStepStress
 from bayesalt.models.ordered import ProschanSingpurwalla
 from bayesalt.models.step import StepStress
 from bayesalt.models.wu import ExponentialStepStress
-from bayesalt.priors import LifePrior, Prior, parameters_of
+from bayesalt.priors import Bell, LifePrior, Prior, parameters_of
 from bayesalt.relations import Relation
 from bayesalt.schedules import Ramp, Schedule, Steps
 
@@ -222,7 +222,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, LifePrior):
         return {"life": _encode([value.p, value.at, value.prior])}
     if isinstance(value, Prior):
-        kept = ("name", "normal", "dist", "low", "high", "default")
+        kept = ("name", "bell", "dist", "low", "high", "default")
         return {"prior": _encode({name: getattr(value, name) for name in kept})}
     if not hasattr(value, "to_pymc"):
         raise DataError(f"the model holds a {type(value).__name__}, which cannot be saved")
@@ -247,7 +247,7 @@ def _decode(value: Any) -> Any:
     if kind == "life":
         return LifePrior(*content)
     if kind == "prior":
-        return Prior(**content | {"normal": content["normal"] and tuple(content["normal"])})
+        return Prior(**content | {"bell": content["bell"] and Bell(*content["bell"])})
     if kind == "preliz":
         import preliz
 

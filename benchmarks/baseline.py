@@ -21,14 +21,14 @@ def _gengamma_logcdf(t, m, sigma, lam):
     return pt.log(pt.gammainc(k, k * pt.exp(lam * (pt.log(t) - m) / sigma)))
 
 
-def model(family: str, frame: pd.DataFrame, effect_sd: float = 10.0) -> pm.Model:
+def model(family: str, frame: pd.DataFrame, effect_scale: float = 3.0) -> pm.Model:
     g = 11604.518 / (frame["celsius"] + 273.15) if family == "weibull" else frame["x"]
     scaled = ((g - (g.min() + g.max()) / 2) / np.ptp(g)).to_numpy()
     times = frame["time"].to_numpy()
     upper = np.where(frame["status"] == "censored", times, np.inf)
     with pm.Model() as built:
         m = pm.Normal("log_scale", np.log(times).mean(), 10)
-        m = m + pm.Normal("effect", 0, effect_sd) * scaled
+        m = m + pm.StudentT("effect", nu=3, mu=0, sigma=effect_scale) * scaled
         sigma = pm.LogNormal("sigma", -0.5, 1.25)
         if family == "weibull":
             life = pm.Weibull.dist(1 / sigma, pt.exp(m))
@@ -39,6 +39,6 @@ def model(family: str, frame: pd.DataFrame, effect_sd: float = 10.0) -> pm.Model
     return built
 
 
-def sample(family: str, frame: pd.DataFrame, seed: int, effect_sd: float = 10.0):
-    with model(family, frame, effect_sd):
+def sample(family: str, frame: pd.DataFrame, seed: int, effect_scale: float = 3.0):
+    with model(family, frame, effect_scale):
         return pm.sample(chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False)

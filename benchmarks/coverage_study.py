@@ -1,5 +1,6 @@
 """How often each kind of 90% interval holds the true 10% life at the use stress."""
 
+import contextlib
 import warnings
 from functools import partial
 
@@ -11,36 +12,51 @@ import bayesalt as ba
 from bayesalt.parallel import run_all
 
 PROB, REFITS = 0.9, 200
-LEVELS, USE, CENSORING = [150, 175, 200], {"celsius": 100}, ba.TypeI(1300)
-UNITS = {10: 7, 30: 21, 100: 70}  # At each level, for about this many failures in all.
-TRUTH = {"intercept": -10.5, "celsius": 0.7, "sigma": 0.7}
-LAMBDAS = {"weibull": 1.0, "gengamma": 1.3}
+LEVELS, USE = [150, 175, 200], {"celsius": 100}
+# Each line: family, activation energy, lambda, and units at each level. The test stops when 45% at
+# the middle level are expected to have failed.
+CELLS = [
+    (family, 0.7, lam, n)
+    for family, lam in (("weibull", 1.0), ("gengamma", 1.3))
+    for n in (7, 21, 70)
+]
+# For the posterior alone: other truths, where there are fewest failures and the prior counts most.
+OTHER_TRUTHS = [("weibull", 2.0, 1.0, 7), ("gengamma", 2.0, 1.3, 7), ("gengamma", 0.7, -0.5, 7)]
 METHODS = ("Wald", "profile", "bootstrap", "posterior")
 
 
-def _one_test(family: str, units: int, seed: np.random.SeedSequence) -> dict[str, float]:
+def _one_test(
+    family: str,
+    units: int,
+    truth: dict[str, float],
+    methods: tuple[str, ...],
+    seed: np.random.SeedSequence,
+) -> dict[str, float]:
     """Whether each interval covers; NaN where the method gives none."""
-    rng, lam = np.random.default_rng(seed), LAMBDAS[family]
-    location = TRUTH["intercept"] + TRUTH["celsius"] * 11604.518 / (273.15 + USE["celsius"])
-    true_life = gengamma_quantile(0.1, location, TRUTH["sigma"], lam)
+    rng, (a, b, sigma, lam) = np.random.default_rng(seed), truth.values()
+    true_life = gengamma_quantile(0.1, a + b * _inverse(USE["celsius"]), sigma, lam)
+    censoring = ba.TypeI(gengamma_quantile(0.45, a + b * _inverse(LEVELS[1]), sigma, lam))
     model = ba.ConstantStress(ba.plan(units, celsius=LEVELS), family, {"celsius": "arrhenius"})
-    truth = TRUTH | ({"lambda": lam} if family == "gengamma" else {})
-    model = model.with_data(model.simulate(truth, CENSORING, random_seed=rng))
-    result = {"failures": model.data.failures} | dict.fromkeys(METHODS, np.nan)
+    params = {name: truth[name] for name in truth if family == "gengamma" or name != "lambda"}
+    model = model.with_data(model.simulate(params, censoring, random_seed=rng))
+    result = {"failures": model.data.failures} | dict.fromkeys(methods, np.nan)
     with warnings.catch_warnings(action="ignore", category=ba.FitWarning):
         fits = {"posterior": model.sample(cores=1, random_seed=rng, progressbar=False)}
-        try:
-            fits["Wald"] = mle = model.mle()
-            fits["profile"] = mle.profile()
-            fits["bootstrap"] = mle.bootstrap(
-                REFITS, censoring=CENSORING, random_seed=rng, n_jobs=1, progressbar=False
-            )
-        except ba.FitError:
-            pass
+        if methods == METHODS:
+            with contextlib.suppress(ba.FitError):  # The table gives the share with no interval.
+                fits["Wald"] = mle = model.mle()
+                fits["profile"] = mle.profile()
+                fits["bootstrap"] = mle.bootstrap(
+                    REFITS, censoring=censoring, random_seed=rng, n_jobs=1, progressbar=False
+                )
         for method, fit in fits.items():
             _, lower, upper = fit.quantile(0.1, USE, PROB).iloc[0]
             result[method] = np.nan if np.isnan(lower + upper) else float(lower < true_life < upper)
     return result
+
+
+def _inverse(celsius: float) -> float:
+    return 11604.518 / (273.15 + celsius)
 
 
 def _cell(covered: pd.Series) -> str:
@@ -52,11 +68,13 @@ def _cell(covered: pd.Series) -> str:
 def study(tests: int, n_jobs: int | None) -> pd.DataFrame:
     """Coverage in percent, with its Monte Carlo standard error."""
     lines = []
-    for number, family in enumerate(LAMBDAS):
-        for failures, units in UNITS.items():
-            seeds = np.random.SeedSequence([2, number, failures]).spawn(tests)
-            job, title = partial(_one_test, family, units), f"{family}, {failures} failures"
-            results = pd.DataFrame(run_all(job, seeds, title, n_jobs))
-            cells = [_cell(results[method]) for method in METHODS]
-            lines.append([family, f"{results['failures'].mean():.0f}", *cells])
-    return pd.DataFrame(lines, columns=["family", "mean failures", *METHODS])
+    for number, cell in enumerate(CELLS + OTHER_TRUTHS):
+        (family, energy, lam, units), methods = cell, METHODS if cell in CELLS else METHODS[-1:]
+        intercept = 7.5 - energy * _inverse(LEVELS[1])
+        truth = {"intercept": intercept, "celsius": energy, "sigma": 0.7, "lambda": lam}
+        seeds = np.random.SeedSequence([2, number]).spawn(tests)
+        job = partial(_one_test, family, units, truth, methods)
+        results = pd.DataFrame(run_all(job, seeds, str(cell), n_jobs))
+        cells = [_cell(results[method]) if method in methods else "" for method in METHODS]
+        lines.append([family, energy, lam, f"{results['failures'].mean():.0f}", *cells])
+    return pd.DataFrame(lines, columns=["family", "eV", "lambda", "mean failures", *METHODS])

@@ -29,10 +29,10 @@ def timed(job):
     return time.perf_counter() - start, result
 
 
-def _priors(family, frame, effect_sd=10.0):
+def _priors(family, frame, effect_scale=3.0):
     (stress,) = designs.STRESS[family]
     g = 11604.518 / (frame[stress] + 273.15) if family == "weibull" else frame[stress]
-    priors = {stress: pz.Normal(0, effect_sd / np.ptp(g))}
+    priors = {stress: pz.StudentT(3, 0, effect_scale / np.ptp(g))}
     return priors | (
         {"lambda": pz.TruncatedNormal(0.5, 1, 0, np.inf)} if family == "gengamma" else {}
     )

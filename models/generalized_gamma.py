@@ -20,7 +20,7 @@ def plain_pymc(data: ba.LifeData) -> pm.Model:
     frame = data.to_frame()
     units = frame.loc[frame.index.repeat(frame["count"])]
     with pm.Model() as model:
-        middle, slope = pm.Normal("middle", 5, 10), pm.Normal("x", 0, 2)
+        middle, slope = pm.Normal("middle", 5, 10), pm.StudentT("x", nu=3, sigma=0.6)
         pm.Deterministic("intercept", middle - 12.5 * slope)
         sigma, lam = pm.LogNormal("sigma", -0.5, 1.25), pm.Normal("lambda", 0.5, 1)
         life = ba.GeneralizedGamma.dist(middle + slope * (units["x"].to_numpy() - 12.5), sigma, lam)

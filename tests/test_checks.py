@@ -94,10 +94,8 @@ def test_a_free_level_and_shape_for_each_stress_is_the_separate_fits():
             lambda: (bulbs("exponential", "cumulative_exposure"), bulbs("weibull", "failure_rate")),
             1,
         ),
-        (
-            lambda: gumbel_pair(),
-            1,
-        ),
+        (gumbel_pair, 1),
+        (lambda: (ba.ConstantStress(dataset("light_bulbs")), bulbs("weibull", "failure_rate")), 1),
     ],
 )
 def test_nested_models_are_accepted(pair, df):

@@ -74,9 +74,18 @@ def test_profile_of_an_exponential_mean_has_its_closed_form():
 def test_a_plateau_warns_and_leaves_the_profile_interval_open():
     with pytest.warns(ba.FitWarning, match="lambda is barely bounded"):
         fit = motorettes("gengamma").mle()
-    assert fit.profile().summary().loc["lambda", "upper"] == np.inf
+    table = fit.profile().summary(at=USE)
+    assert (table.loc["lambda", "upper"], table.loc["sigma", "lower"]) == (np.inf, 0)
+    assert np.isfinite(table.loc[["celsius", "b10"], ["lower", "upper"]]).all(axis=None)
     assert "barely bounded" in repr(fit)
     assert fluid("gengamma").mle().warnings == []
+
+
+def test_the_searchs_own_limits_do_not_close_a_profile_interval():
+    """As sigma grows without end, these data lose only 0.92 in log-likelihood."""
+    table = {"lower": [0, 10, 0, 20, 0, 40], "upper": [10, None, 20, None, 40, None]}
+    fit = ba.ConstantStress(table | {"count": [3, 7, 5, 5, 6, 4]}, "lognormal").mle().profile()
+    assert fit.summary().loc["intercept", ["lower", "upper"]].tolist() == [-np.inf, np.inf]
 
 
 def test_the_papers_truth():

@@ -171,6 +171,44 @@ def test_the_life_table_and_the_restricted_mle():
     assert "2 of 8 rates" in repr(model.mle())
 
 
+def stopped_test(ends):
+    """Evenly spread exponential lives with means 10 and 100, stopped at these times."""
+    lives = np.outer([10, 100], stats.expon.ppf((np.arange(1000) + 0.5) / 1000))
+    ends = np.array(ends)[:, None]
+    return {
+        "time": np.minimum(lives, ends).ravel(),
+        "event": (lives <= ends).ravel(),
+        "x": [2] * 1000 + [1] * 1000,
+    }
+
+
+def test_the_default_grid_has_an_edge_where_a_level_stopped():
+    posterior = ba.ProschanSingpurwalla(stopped_test([17, 110]), "x", horizon=1000).sample(
+        random_seed=1
+    )
+    for x, t, mean in ((2, 17, 10), (1, 110, 100)):
+        assert posterior.reliability(t, {"x": x})["estimate"].item() == pytest.approx(
+            np.exp(-t / mean), abs=0.01
+        )
+        with pytest.warns(ba.FitWarning, match=f"x = {x} stopped at {t}"):
+            posterior.reliability(2 * t, {"x": x})
+    with pytest.warns(ba.FitWarning, match="first interval"):
+        posterior.quantile(0.01, {"x": 2})
+    with pytest.warns(
+        ba.FitWarning, match="withdrawn near one end of the interval from 100 to 150"
+    ):
+        ba.ProschanSingpurwalla(stopped_test([110, 110]), "x", width=50).mle()
+
+
+def test_the_default_horizon_takes_in_the_last_failures():
+    table = {"time": [24, 48, 96, 24, 48, 48, 96, 96], "count": [10, 10, 10, 2, 3, 4, 30, 5]}
+    table |= {"status": list("FFFFFFFS"), "x": [2] * 3 + [1] * 5}
+    for width in (None, 48):
+        fit = ba.ProschanSingpurwalla(table, "x", width=width).mle()
+        np.testing.assert_allclose(fit.reliability(96)["estimate"], [0, 5 / 44], atol=1e-6)
+    assert "17 failures lie exactly on an edge" in fit.warnings[0]
+
+
 def test_the_default_grid_fits_inspections():
     model = ba.ConstantStress(ba.plan(100, x=[1, 2, 3]), "exponential", {"x": "linear"})
     data = model.simulate(

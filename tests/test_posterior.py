@@ -31,6 +31,10 @@ PRIORS = {
             + stats.lognorm.logpdf(s, 1.25, scale=np.exp(-0.5))
         ),
     ),
+    "student": (
+        {"intercept": pz.StudentT(3, 2, 0.3), "sigma": pz.LogNormal(0, 0.5)},
+        lambda m, s: stats.t.logpdf(m, 3, 2, 0.3) + stats.lognorm.logpdf(s, 0.5),
+    ),
     "flat": ("flat", lambda m, s: -np.log(s)),
     "bounded": (
         {"intercept": pz.TruncatedNormal(3, 1, upper=3.0), "sigma": pz.Uniform(0.5, 1.0)},
@@ -66,7 +70,7 @@ def test_weibull_posterior_matches_quadrature(case):
     np.testing.assert_allclose(np.log(posterior.draws("quantile", 0.1))[..., 0], log_b10(*draws))
 
 
-@pytest.mark.parametrize("case", ["default", "bounded"])
+@pytest.mark.parametrize("case", ["default", "student", "bounded"])
 def test_map_matches_scipy(case):
     priors, log_prior = PRIORS[case]
     expected = optimize.minimize(
@@ -78,6 +82,13 @@ def test_map_matches_scipy(case):
     np.testing.assert_allclose(
         ba.ConstantStress(SMALL, priors=priors).map().params, expected, rtol=1e-5
     )
+
+
+def test_a_mode_on_a_priors_corner_does_not_claim_certainty():
+    table = {"time": [30, 55, 90, 120, 8, 15, 22, 40], "kv": [30] * 4 + [36] * 4}
+    model = ba.ConstantStress(table, stress={"kv": "power"}, priors={"kv": pz.Laplace(-6, 1)})
+    with pytest.warns(ba.FitWarning, match="corner"):
+        assert model.map().se["kv"] == pytest.approx(model.sample(random_seed=1).se["kv"], 0.35)
 
 
 def test_a_mode_on_a_priors_edge_warns():

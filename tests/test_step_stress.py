@@ -9,6 +9,7 @@ from helpers import (
     assert_clean,
     at_params,
     dataset,
+    fluid,
     reference,
     scipy_family,
     shape_params,
@@ -181,6 +182,31 @@ def test_simulated_tests_follow_the_survival_curve(family, rule, schedule):
     )
 
 
+@pytest.mark.parametrize(
+    "cycle",
+    [ba.Steps([16], period=24, kv=[20, 25]), ba.Steps([900], period=1000, kv=[20, 22])],
+    ids=str,
+)
+def test_intervals_under_a_duty_cycle_do_not_hang_on_its_phase(cycle):
+    mle = fluid().mle()
+    refits = mle.bootstrap(1000, random_seed=1)
+    for ask in (
+        lambda fit: fit.summary(at=cycle)[-3:],
+        lambda fit: fit.acceleration_factor({"kv": 30}, cycle),
+    ):
+        expected = np.log(ask(refits)[["lower", "upper"]].to_numpy())
+        for fit in (mle, mle.profile()):
+            gaps = np.log(ask(fit)[["lower", "upper"]].to_numpy()) - expected
+            assert (np.abs(gaps) < 0.1 * np.diff(expected)).all()
+
+
+def test_a_profile_under_a_constant_schedule_is_the_constant_stress_one():
+    found = fluid().mle().profile().quantile(0.1, ba.Steps([50], kv=20))
+    np.testing.assert_allclose(
+        found.iloc[0, 1:], reference("profile")["insulating_fluid"]["weibull_b10_95"], rtol=1e-4
+    )
+
+
 def test_units_on_different_schedules_with_a_covariate():
     schedules = {"up": STEPS, "held": ba.Steps(v=2), "ramp": ba.Ramp([0, 6], v=[1, 5])}
     frame, stress = MIXED.assign(plan=["up", "HELD", "ramp", "up"] * 2), POWER | {"x": "linear"}
@@ -239,4 +265,4 @@ def test_a_step_with_no_failures_has_no_mle_but_a_posterior():
     with pytest.raises(ba.FitError, match="step 1: no unit failed"):
         model.mle()
     with pytest.warns(ba.FitWarning, match="prior carries"):
-        assert model.sample(random_seed=1).summary().loc["v", "upper"] < 0
+        assert model.sample(random_seed=1).params["v"] < 0

@@ -64,7 +64,7 @@ def test_schedules_labels_and_given_priors(tmp_path):
     )
     priors = {
         "life": ba.LifePrior(0.1, at, ba.Between(1, 20)),
-        "v": pz.Truncated(pz.StudentT(4, -1, 1), -np.inf, 0),
+        "v": pz.Truncated(pz.Logistic(-1, 1), -np.inf, 0),
         "shape": pz.Mixture([pz.Gamma(4, 4), pz.Gamma(mu=3, sigma=1)], [0.7, 0.3]),
     }
     model = ba.StepStress(frame, schedules, "weibull", stress, priors=priors)

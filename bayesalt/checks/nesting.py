@@ -97,6 +97,9 @@ def _aligned(small: ParametricModel, big: ParametricModel) -> list[Array] | None
         sizes = segments[firsts, LAST].astype(int) - firsts + 1
         lines = np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
         tables.append(segments[lines])
+    if not small._tested.schedules and (big._keeps_family or not small._stresses):
+        # With a slope of 0 for each scheduled stress, every step is the constant-stress model's.
+        return [tables[0].repeat(sizes, axis=0), tables[1]]
     return tables if np.array_equal(tables[0][:, END], tables[1][:, END]) else None
 
 

@@ -55,9 +55,9 @@ def _coordinate(prior: Prior, start: float) -> Any:
         return x
     if prior.dist is not None:
         cls, keywords = _distribution(prior.dist)
-    elif prior.normal:
-        cls = pm.LogNormal if prior.positive else pm.Normal
-        keywords = dict(zip(("mu", "sigma"), prior.normal))
+    elif prior.bell:
+        kind, keywords = prior.bell.distribution(prior.positive)
+        cls = getattr(pm, kind)
     else:
         cls, keywords = pm.Uniform, {"lower": prior.low, "upper": prior.high}
     if prior.truncated:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayesalt.arguments import Array
+from bayesalt.kernels import geometry
 from bayesalt.likelihood import Likelihood
-from bayesalt.priors import Prior
+from bayesalt.priors import Bell, Prior
 
 _STEP = 1e-5
 
@@ -32,12 +33,13 @@ class Coordinates:
         low, high = np.array([prior.bounds for prior in self.priors]).T
         return low, high
 
-    @cached_property
-    def normal(self) -> tuple[Array, Array]:
-        """The mean and precision of x under the normal priors; 0 for the others."""
-        mean, sd = np.array([prior.normal or (0, np.inf) for prior in self.priors]).T
-        scale = np.array([prior.scale for prior in self.priors])
-        return mean / scale, (scale / sd) ** 2
+    def table(self, bounded: bool = True) -> Array:
+        """The priors as `kernels.geometry` takes them, with no whitening yet."""
+        size, scale = len(self.priors), np.array([prior.scale for prior in self.priors])
+        mu, sigma, nu = np.array([prior.bell or Bell(0, np.inf) for prior in self.priors]).T
+        bounds = self.bounds if bounded else np.outer([-np.inf, np.inf], np.ones(size))
+        bells = mu / scale, (scale / sigma) ** 2, 1 / nu
+        return np.column_stack([*bounds, *bells, np.zeros(size), np.eye(size)])
 
     @cached_property
     def general(self) -> list[int]:
@@ -69,7 +71,7 @@ class Coordinates:
         return x + np.linalg.solve(jacobian, theta - reached)
 
     def rest(self, likelihood: Likelihood, x: Array) -> tuple[float, Array]:
-        """The log posterior of x without the normal priors, and its gradient.
+        """The log posterior of x without the bell-shaped priors, and its gradient.
 
         A general prior's slope is taken by differences. NUTS stays exact with such a gradient,
         since only the density enters its acceptance step.
@@ -92,10 +94,9 @@ class Coordinates:
     def without_jacobian(self, likelihood: Likelihood, x: Array) -> tuple[float, Array]:
         """The log posterior of the priors' values, as `pm.find_MAP` has it, and its gradient."""
         value, grad = self.rest(likelihood, x)
-        mean, precision = self.normal
-        pull = precision * (x - mean)
+        bells, grad = geometry.backward(x, grad, self.table(bounded=False), geometry.NO_SHEAR)
         tilt = np.array([prior.scale * (prior.positive and prior.proper) for prior in self.priors])
-        return value - 0.5 * pull @ (x - mean) - tilt @ x, grad - pull - tilt
+        return value + bells - tilt @ x, grad - tilt
 
     def inside(self, x: Array) -> Array:
         """The nearest point that lies clear of the bounds."""

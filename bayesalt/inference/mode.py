@@ -8,7 +8,7 @@ import numpy as np
 from bayesalt.arguments import Array
 from bayesalt.errors import FitError, listing
 from bayesalt.inference.coordinates import Coordinates
-from bayesalt.inference.newton import information, maximise, spectrum
+from bayesalt.inference.newton import Objective, Optimum, information, maximise, spectrum
 from bayesalt.likelihood import Likelihood
 
 
@@ -24,9 +24,19 @@ def posterior_mode(
     top = max(ends, key=lambda end: end.value)
     inside = (top.x - low > 1e-7) & (high - top.x > 1e-7)
     theta, jacobian = coordinates.linearise(top.x)
-    cov = np.zeros((theta.size, theta.size))
+    cov, notes = np.zeros((theta.size, theta.size)), []
     if inside.any():
         matrix = information(objective, top, np.flatnonzero(inside))
+        if coordinates.general:
+            broad = _broad_information(
+                objective, top, inside, np.minimum(top.x - low, high - top.x)
+            )
+            if (matrix.diagonal() > 3 * broad.diagonal()).any() and np.isfinite(broad).all():
+                matrix = broad
+                notes.append(
+                    "The mode lies on a corner of a prior, so the intervals are rough: use "
+                    "sample()."
+                )
         if not np.isfinite(matrix).all() or spectrum(matrix)[0][0] < 1e-9:
             raise FitError("the posterior has no curved mode: use sample()")
         cov = jacobian[:, inside] @ np.linalg.inv(matrix) @ jacobian[:, inside].T
@@ -36,8 +46,20 @@ def posterior_mode(
         for one, free in zip(coordinates.priors, inside[: theta.size - threshold])
         if not free
     ]
-    note = (
-        f"The mode lies on the edge of the prior for {listing(stuck)}, and the intervals treat "
-        "that as known: use sample()."
-    )
-    return theta, cov, [note] if stuck else []
+    if stuck:
+        notes.append(
+            f"The mode lies on the edge of the prior for {listing(stuck)}, and the intervals "
+            "treat that as known: use sample()."
+        )
+    return theta, cov, notes
+
+
+def _broad_information(objective: Objective, top: Optimum, inside: Array, room: Array) -> Array:
+    """The curvature across a standard deviation, which a corner at the mode cannot inflate."""
+    steps = top.width[inside]
+    for _ in range(12):
+        matrix = information(
+            objective, top, np.flatnonzero(inside), np.minimum(steps, room[inside] / 2)
+        )
+        steps = np.minimum(spectrum(np.nan_to_num(matrix))[2], 3.0)
+    return matrix

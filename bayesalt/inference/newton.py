@@ -44,9 +44,11 @@ def _shifted(objective: Objective, x: Array, free: Array, steps: Array) -> Array
 
 
 @np.errstate(all="ignore")
-def information(objective: Objective, at: Optimum, free: Array) -> Array:
+def information(
+    objective: Objective, at: Optimum, free: Array, steps: Array | None = None
+) -> Array:
     """Minus the Hessian in the free coordinates, by central differences."""
-    steps = np.maximum(1e-4 * at.width[free], 1e-8)
+    steps = np.maximum(1e-4 * at.width[free], 1e-8) if steps is None else steps
     change = _shifted(objective, at.x, free, -steps) - _shifted(objective, at.x, free, steps)
     matrix = change / (2 * steps[:, None])
     return (matrix + matrix.T) / 2

@@ -48,9 +48,7 @@ class Target:
 
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates, shear: Array) -> None:
         self.likelihood, self.coordinates, self.shear = likelihood, coordinates, shear
-        self.size = len(coordinates.priors)
-        columns = [*coordinates.bounds, *coordinates.normal, np.zeros(self.size)]
-        self.table = np.column_stack([*columns, np.eye(self.size)])
+        self.size, self.table = len(coordinates.priors), coordinates.table()
 
     def __call__(self, q: Array) -> tuple[float, Array]:
         z, x = geometry.forward(q, self.table, self.shear)

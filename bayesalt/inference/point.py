@@ -1,7 +1,6 @@
 """Point estimates with intervals from the curvature: the MLE and the MAP."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from bayesalt.arguments import Array, Seed, tails
 from bayesalt.errors import choose, warn
 from bayesalt.inference.bootstrap import Bootstrap, run_bootstrap
 from bayesalt.inference.fit import Fit
-from bayesalt.inference.profile import profile_bound
+from bayesalt.inference.profile import Profiler
 from bayesalt.inference.quantity import Quantity, interval_table
 
 if TYPE_CHECKING:
@@ -79,15 +78,19 @@ class PointFit(Fit):
         """The normal quantile, the estimate, and the quantity on the scale for its interval."""
         if self.model._spec.threshold and quantity.irregular is None:
             warn([_KNOWN_THRESHOLD])
-        local = quantity.near(self._theta) if quantity.near else quantity
+        local = quantity.near(self._theta) if quantity.near and not quantity.guide else quantity
         return ndtri(tails(prob)[1]), self._estimate(quantity), local
 
     @np.errstate(all="ignore")
     def _interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         z, estimate, quantity = self._prepare(quantity, prob)
-        link, loadings = self._loadings(quantity)
-        half = z * np.linalg.norm(loadings, axis=0)
-        lower, upper = link - half, link + half
+        link, loadings = self._loadings(quantity.guided(self._theta))
+        errors = np.linalg.norm(loadings, axis=0)
+        lower, upper = link - z * errors, link + z * errors
+        if quantity.guide:  # Go to the two points of the Wald ellipsoid where the guide is extreme.
+            steps = np.nan_to_num(z * loadings / errors).T @ self._axes
+            lower, upper = (quantity.link(self._theta + s).diagonal() for s in (-steps, steps))
+            link = quantity.link(self._theta[None])[0]
         if quantity.can_be_infinite:  # It is, if it is at any end of a parameter's interval.
             errors = np.sqrt(self._cov.diagonal())
             ends = z * self._cov[errors > 0] / errors[errors > 0, None]
@@ -178,12 +181,12 @@ class Profile(PointFit):
     def _interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         z, estimate, quantity = self._prepare(quantity, prob)
         ends = np.full((2, estimate.size), np.nan)
-        problem = self.model._likelihood, self.model._space(self.model._rows)
+        profiler = Profiler(
+            self.model._likelihood, self.model._space(self.model._rows), self._theta, self._cov
+        )
         for i in range(estimate.size):
             if quantity.irregular is None or not quantity.irregular[i]:
-                one = replace(quantity, link=lambda thetas, i=i: quantity.link(thetas)[:, [i]])  # type: ignore[misc]
-                for end, side in enumerate((-z, z)):
-                    ends[end, i] = profile_bound(*problem, self._theta, self._cov, one, side)
+                ends[:, i] = [profiler.end(quantity, i, side) for side in (-z, z)]
         lost = np.isnan(ends).any(axis=0) & np.isfinite(estimate)
         if quantity.irregular is not None:
             lost &= ~quantity.irregular

@@ -26,6 +26,10 @@ class Quantity:
         The entries to which likelihood theory for intervals does not apply.
     can_be_infinite
         Whether an entry, such as a mean life, is infinite for some finite theta.
+    guide
+        For a link with corners, whose slope at one point misleads: under a duty cycle a quantile
+        is a staircase in theta. It gives, for a theta, a smooth function that rises as the link
+        does around there. An interval's ends are the link's values where the guide is extreme.
     """
 
     index: Any
@@ -34,6 +38,14 @@ class Quantity:
     near: Callable[[Array], "Quantity"] | None = None
     irregular: Array | None = None
     can_be_infinite: bool = False
+    guide: Callable[[Array], Callable[[Array], Array]] | None = None
+
+    def entry(self, i: int) -> "Quantity":
+        return Quantity(self.index[[i]], lambda thetas: self.link(thetas)[:, [i]], self.finish)
+
+    def guided(self, theta: Array) -> "Quantity":
+        """The guide around theta, as a quantity; the quantity itself if it needs none."""
+        return Quantity(self.index, self.guide(theta)) if self.guide else self
 
     @np.errstate(over="ignore")
     def values(self, thetas: Array) -> Array:

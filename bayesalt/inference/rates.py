@@ -77,8 +77,26 @@ class RateFit(Result):
         raw = self._extrapolation[1]
         return float(((raw < 0) | (raw > self._p[:, -1])).any(axis=1).mean())
 
-    def _rates_at(self, at: Any) -> tuple[dict[str, Array], list[Array]]:
+    def _check_reach(self, at: Any, times: Array) -> None:
+        """Warn of times, given for each level asked for, after that level's test had stopped."""
+        model, levels = self.model, self.model._locate(at)[1]
+        for level, own in zip(levels, np.reshape(times, (len(levels), -1))):
+            i = -1 if level is None else level
+            if ((own > model._stops[i] * (1 + 1e-6)) & (own <= model.edges[-1])).any():
+                warn(
+                    [
+                        f"The test at {model._stresses[0]} = {label(model.levels[i])} stopped at "
+                        f"{model._stops[i]:g}. Later results that rest on it come from the prior "
+                        "and the ordering, not from its data."
+                    ]
+                )
+
+    def _rates_at(
+        self, at: Any, times: Array | None = None
+    ) -> tuple[dict[str, Array], list[Array]]:
         labels, levels, notes = self.model._locate(at)
+        if times is not None:
+            self._check_reach(at, np.tile(times, len(levels)))
         if None in levels and not self._clips and self.clipped:
             notes.append(
                 "The 1978 extrapolation gives a rate at use stress outside 0 to the mildest "
@@ -113,7 +131,8 @@ class RateFit(Result):
 
     @np.errstate(invalid="ignore")
     def _reliability(self, t: ArrayLike, at: Any = None) -> Answer:
-        (times, cell, through), (labels, rates), parts = self._within(t), self._rates_at(at), []
+        times, cell, through = self._within(t)
+        (labels, rates), parts = self._rates_at(at, times), []
         for p in rates:
             start, own = _survival(p)[:, cell], p[:, cell]
             # An interval in which all fail has no constant hazard: there survival falls linearly.
@@ -123,7 +142,8 @@ class RateFit(Result):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _hazard(self, t: ArrayLike, at: Any = None) -> Answer:
-        (times, cell, through), (labels, rates) = self._within(t), self._rates_at(at)
+        times, cell, through = self._within(t)
+        labels, rates = self._rates_at(at, times)
         widths = np.diff(self.model.edges)[cell] + 0 * through
         values = [-np.log1p(-p[:, cell]) / widths for p in rates]
         return crossed_index(labels, "time", times), np.hstack(values)
@@ -166,6 +186,15 @@ class RateFit(Result):
     def quantile(self, p: ArrayLike, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
         """The time by which each fraction ``p`` has failed."""
         table = self._table(self._quantile(p, at), prob)
+        self._check_reach(at, table["estimate"].to_numpy())
+        if (table["estimate"] < self.model.edges[1]).any():
+            warn(
+                [
+                    f"A quantile lies in the first interval, before {self.model.edges[1]:.4g}, "
+                    "where it is only interpolated with a constant hazard. Early life may be "
+                    "quite different."
+                ]
+            )
         if np.isinf(table.to_numpy()).any():
             warn(
                 [

@@ -1,4 +1,4 @@
-"""The sampler's coordinates, and normal priors.
+"""The sampler's coordinates, and the normal and Student's t priors.
 
 NUTS moves in ``q``, which reaches the priors' own coordinates ``x`` in three steps:
 
@@ -20,10 +20,12 @@ from bayesalt.arguments import Array
 from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import softplus
 
-# Columns of `table`. A PRECISION of 0 means no normal prior. The whitening matrix starts at FACTOR.
-LOW, HIGH, MEAN, PRECISION, CENTRE, FACTOR = range(6)
+# Columns of `table`. PRECISION is 1 / scale^2, or 0 for no such prior; TAIL is 1 / nu, or 0 for a
+# normal one. The whitening matrix starts at FACTOR.
+LOW, HIGH, MEAN, PRECISION, TAIL, CENTRE, FACTOR = range(7)
 
 SHEAR_GRID = np.linspace(-8, 8, 65)
+NO_SHEAR = np.full((3, SHEAR_GRID.size), -1.0)
 
 
 @inner
@@ -75,15 +77,19 @@ def forward(q: Array, table: Array, shear: Array) -> tuple[Array, Array]:
 
 @kernel
 def backward(z: Array, grad_x: Array, table: Array, shear: Array) -> tuple[float, Array]:
-    """The normal priors' log density plus the log Jacobian, and the whole gradient in q.
+    """These priors' log density plus the log Jacobian, and the whole gradient in q.
 
     ``grad_x`` is the gradient of everything else in the log posterior.
     """
     value, grad, grad_q = 0.0, np.empty(z.size), np.empty(z.size)
     for i in range(z.size):
         x, slope, log_slope, d_log_slope = _bound(z[i], table[i, LOW], table[i, HIGH])
-        pull = table[i, PRECISION] * (x - table[i, MEAN])
-        value += log_slope - 0.5 * pull * (x - table[i, MEAN])
+        gap, tail = x - table[i, MEAN], table[i, TAIL]
+        square = table[i, PRECISION] * gap * gap
+        pull = table[i, PRECISION] * gap * (1 + tail) / (1 + tail * square)
+        value += log_slope - 0.5 * (
+            (1 + tail) / tail * math.log1p(tail * square) if tail else square
+        )
         grad[i] = (grad_x[i] - pull) * slope + d_log_slope
     location, scale, shape = int(shear[0, 0]), int(shear[0, 1]), int(shear[0, 2])
     if scale >= 0:

@@ -19,12 +19,13 @@ from bayesalt.models.parametric import ParametricModel
 from bayesalt.models.regression import LOG_SIGMA_LIMITS
 from bayesalt.models.step import failures_by_step, require_failures, schedule_for
 from bayesalt.models.stresses import Parameter
+from bayesalt.priors import Bell
 from bayesalt.schedules import Steps
 
 # The default priors. The likelihood is level as a step's theta goes to 0, so a vague prior would
 # put the posterior out there.
-LOG_SCALED_THETA = (0.0, 1.5)
-LOG_BETA = (0.5, 1.0)
+LOG_SCALED_THETA = Bell(0.0, 1.5)
+LOG_BETA = Bell(0.5, 1.0)
 
 
 class GumbelStepStress(ParametricModel):

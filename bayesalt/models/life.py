@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit, logsumexp
+from scipy.special import expit, log_expit, logit, logsumexp
 
 from bayesalt.arguments import Array, probabilities, times_from_zero
 from bayesalt.errors import DataError
@@ -25,6 +26,8 @@ _HAZARDS = np.r_[np.geomspace(1e-12, 1, 25), np.arange(2, 40, 2.0), np.geomspace
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _LOG_HUGE = 690.0
 _BATCH = 500  # Draws integrated at a time.
+
+type Link = Callable[[Array], Array]
 
 
 class Life:
@@ -48,23 +51,38 @@ class Life:
                 return lives
             horizon *= 2
 
-    def _curves(self, at: Conditions, t: Array, **options: bool) -> Any:
-        """A function from thetas to ln S, ln F and the log hazard at each time and condition."""
-        unroll = self.model._spec.rule != EXPOSURE
-        segments, paths = self.model._segments(at, t, unroll=unroll, **options)
-        tables = (self.model._layout, segments, paths.repeat(t.size), np.tile(t, (1, at.size)))
-        return lambda thetas: curves.curves(thetas, *tables)
+    def _curves(self, at: Conditions, t: Array, which: Array | None = None) -> Any:
+        """A function from thetas to ln S, ln F and the log hazard.
+
+        They are for each time under the condition that ``which`` gives it, or else under all.
+        """
+        segments, paths = self.model._segments(at, t, unroll=self.model._spec.rule != EXPOSURE)
+        if which is None:
+            which, t = np.arange(at.size).repeat(t.size), np.tile(t, at.size)
+        return lambda thetas: curves.curves(
+            thetas, self.model._layout, segments, paths[which], t[None]
+        )
 
     def quantile(self, p: ArrayLike, at: Any = None) -> Quantity:
         fractions, where = probabilities("the fraction failed", p), self.model._conditions(at)
         which = np.arange(where.size).repeat(fractions.size)
-        log_s = np.tile(np.log1p(-fractions), (1, where.size))
-        return self._time(
-            crossed_index(where.labels, "fraction", fractions),
-            lambda thetas: self.log_lives(thetas, where, which, np.zeros(which.size), log_s),
-        )
+        log_odds = np.tile(logit(fractions), where.size)
 
-    def _time(self, index: Any, link: Callable[[Array], Array], mean: bool = False) -> Quantity:
+        def link(thetas: Array, shift: float = 0.0) -> Array:
+            log_s = log_expit(-log_odds - shift)[None]
+            return self.log_lives(thetas, where, which, np.zeros(which.size), log_s)
+
+        def guide(theta: Array) -> Link:
+            """The odds of surviving to theta's quantile, scaled to move as log time does."""
+            times = np.exp(link(theta[None]).clip(-_LOG_HUGE, _LOG_HUGE))
+            pace = link(theta[None], 0.5) - link(theta[None], -0.5)
+            evaluate = self._curves(where, times[0], which)
+            return lambda thetas: pace * np.subtract(*evaluate(thetas)[:2])
+
+        quantity = self._time(crossed_index(where.labels, "fraction", fractions), link)
+        return replace(quantity, guide=guide) if where.schedules else quantity
+
+    def _time(self, index: Any, link: Link, mean: bool = False) -> Quantity:
         """A time, given its log. Past a threshold, it is the excess whose log is nearly linear."""
         quantity = Quantity(index, link, can_be_infinite=mean)
         if not self.model._spec.threshold:
@@ -112,26 +130,30 @@ class Life:
             threshold = model._spec.threshold * thetas[:, -1:]
             return np.log(np.exp(means) + threshold) if model._spec.threshold else means
 
-        def integrated(thetas: Array) -> Array:
+        def integrated(thetas: Array, knots_of: Array | None = None) -> Array:
             batches = np.split(thetas, range(_BATCH, len(thetas), _BATCH))
             each = [where.pick(i) for i in range(where.size)]
-            return np.vstack(
-                [np.column_stack([self._log_mean(b, c) for c in each]) for b in batches]
+            return np.block(
+                [[self._log_mean(b, one, knots_of)[:, None] for one in each] for b in batches]
             )
 
-        simple = not where.schedules and model._keeps_family
         index = crossed_index(where.labels, None, np.zeros(1))
-        return self._time(index, closed_form if simple else integrated, mean=True)
+        if not where.schedules:
+            return self._time(index, closed_form if model._keeps_family else integrated, mean=True)
+        # Knots that moved with theta would pass over the corners of a duty cycle.
+        quantity = self._time(index, integrated, mean=True)
+        return replace(quantity, guide=lambda theta: partial(integrated, knots_of=theta))
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def _log_mean(self, thetas: Array, at: Conditions) -> Array:
+    def _log_mean(self, thetas: Array, at: Conditions, knots_of: Array | None) -> Array:
         """The integral of survival over log time, and of a power-law tail beyond its end."""
         schedule = at.schedules[0] if at.schedules else None
         written_out = bool(schedule and schedule.period) and self.model._spec.rule != EXPOSURE
         hazards = _HAZARDS[_HAZARDS < 25] if written_out else _HAZARDS
         first = np.zeros(hazards.size, dtype=np.int64)
-        knots = self.log_lives(thetas, at, first, 0.0 * first, -hazards[None])
-        knots = knots.clip(-_LOG_HUGE, _LOG_HUGE)
+        source = thetas if knots_of is None else knots_of[None]
+        knots = self.log_lives(source, at, first, 0.0 * first, -hazards[None])
+        knots = np.broadcast_to(knots.clip(-_LOG_HUGE, _LOG_HUGE), (len(thetas), hazards.size))
         if schedule:  # Survival has a corner at each change; after 30 cycles they are slight.
             changes = schedule._staircase(np.array([30 * (schedule.period or 0)])).ends[:-1]
             corners = np.log(changes if schedule.period else schedule.changes)
@@ -159,20 +181,30 @@ class Life:
         if len(used.index) != 1:
             raise DataError("an acceleration factor takes one fraction p")
         index = crossed_index(self.model._conditions(at).labels, None, np.zeros(1))
-        return Quantity(index, lambda thetas: used.link(thetas) - tested.link(thetas))
+        return _joined(index, np.subtract, [used, tested])
 
     def headline(self, at: Any, mean: bool = True) -> Quantity:
         """The 10% life, the median and the mean, at one use condition."""
         where = self._single(at)
         parts = [self.quantile([0.1, 0.5], where), *([self.mttf(where)] if mean else [])]
-        return self._time(
-            pd.Index(["b10", "median", "mttf"][: 2 + mean]),
-            lambda thetas: np.hstack([part.link(thetas) for part in parts]),
-            mean,
-        )
+        index = pd.Index(["b10", "median", "mttf"][: 2 + mean])
+        whole = _joined(index, lambda *links: np.hstack(links), parts)
+        return replace(self._time(index, whole.link, mean), guide=whole.guide)
 
     def _single(self, at: Any) -> Conditions:
         where = self.model._conditions(at)
         if where.size != 1:
             raise DataError("this needs one use condition, with a single value for each stress")
         return where
+
+
+def _joined(index: Any, join: Callable[..., Array], parts: list[Quantity]) -> Quantity:
+    """A quantity whose link, and whose guide if any part has one, is made from those of parts."""
+
+    def link(parts: list[Quantity]) -> Link:
+        return lambda thetas: join(*(part.link(thetas) for part in parts))
+
+    def guide(theta: Array) -> Link:
+        return link([part.guided(theta) for part in parts])
+
+    return Quantity(index, link(parts), guide=guide if any(part.guide for part in parts) else None)

@@ -17,7 +17,7 @@ from bayesalt.inference.nuts import Settings, kept_stats, run_nutpie
 from bayesalt.inference.rates import OrderedMLE, OrderedPosterior, Pooled, RateDraws
 from bayesalt.models.base import Model
 from bayesalt.models.conditions import Conditions, parse
-from bayesalt.models.life_table import grid, life_table
+from bayesalt.models.life_table import grid, life_table, stops
 from bayesalt.relations import label
 
 _GRID = ("width", "horizon", "edges")
@@ -82,8 +82,11 @@ class ProschanSingpurwalla(Model):
         self._tested = Conditions(count, {stress: self.levels}, {stress: self.levels})
         self._set_rows(group)
         self._set_prior(alpha, beta)
-        self.edges = grid(self.data, count, width, horizon, edges)
-        self._failures, self._at_risk = life_table(self.data, self._data_rows, count, self.edges)
+        self.edges = grid(self.data, group, width, horizon, edges)
+        self._stops = stops(self.data, group)
+        self._failures, self._at_risk, self._grid_notes = life_table(
+            self.data, self._data_rows, count, self.edges
+        )
 
     def _set_prior(self, alpha: float, beta: ArrayLike) -> None:
         alphas, betas = positive("alpha", alpha), positive("beta", beta)
@@ -132,7 +135,7 @@ class ProschanSingpurwalla(Model):
         return self.priors[["share of failures", "share at risk"]].max(axis=1)
 
     def _cautions(self, prior: bool = True) -> list[str]:
-        notes, shares = [], self._prior_shares()
+        notes, shares = list(self._grid_notes), self._prior_shares()
         if prior and (heavy := shares[shares > 0.5]).size:
             notes.append(
                 f"The prior outweighs the data at {self._stresses[0]} = "
@@ -187,6 +190,7 @@ class ProschanSingpurwalla(Model):
         return {
             "stress": f"{self._stresses[0]}, from severe to mild: {listing(levels)}",
             "grid": f"{self.edges.size - 1} intervals up to {self.edges[-1]:g}, with edges {edges}",
+            "between edges": "a constant hazard, which the intervals take for granted",
             "prior's share": listing(shares),
         }
 

@@ -293,11 +293,11 @@ class ParametricModel(Model):
         return [f"{gap}: {advice}"] if gap else []
 
     def _width_notes(self, x: Array) -> list[str]:
-        widths = x.std(axis=0) * np.sqrt(self._coordinates.normal[1])
         names = [
             prior.name
-            for prior, width in zip(self._coordinates.priors, widths)
-            if prior.default and width > _BARELY_NARROWED and prior.name != "lambda"
+            for prior, width in zip(self._coordinates.priors, x.std(axis=0))
+            if prior.default and prior.bell and prior.name != "lambda"
+            if abs(prior.scale) * width > _BARELY_NARROWED * prior.bell.sd
         ]
         text = (
             f"The data say little about {listing(names)}: there the default prior carries the "

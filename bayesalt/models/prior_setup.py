@@ -11,11 +11,11 @@ from bayesalt.arguments import Array
 from bayesalt.errors import DataError, unknown
 from bayesalt.families import Family
 from bayesalt.inference.coordinates import Coordinates
-from bayesalt.kernels.geometry import SHEAR_GRID
+from bayesalt.kernels.geometry import NO_SHEAR, SHEAR_GRID
 from bayesalt.kernels.laws import QUANTILE
 from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA
 from bayesalt.models.stresses import Parameter
-from bayesalt.priors import LifePrior, Prior
+from bayesalt.priors import Bell, LifePrior, Prior
 
 if TYPE_CHECKING:
     from bayesalt.models.parametric import ParametricModel
@@ -52,8 +52,8 @@ def coordinates(model: "ParametricModel", given: Any) -> Coordinates:
     return Coordinates(tuple(priors), matrix, shift, adjust or model._adjustment(chosen))
 
 
-def _blank(model: "ParametricModel", one: Parameter, normal: tuple[float, float] | None) -> Prior:
-    prior = Prior(one.name, one.positive, float(one.row[one.slot]), normal)
+def _blank(model: "ParametricModel", one: Parameter, bell: Bell | None) -> Prior:
+    prior = Prior(one.name, one.positive, float(one.row[one.slot]), bell)
     if model._spec.threshold and one.slot == len(model._anchors) - 1:
         return replace(prior, low=0.0, high=model._first_failure(model._rows))
     return prior
@@ -102,7 +102,7 @@ def _life(model: "ParametricModel", stated: Any) -> tuple[Parameter, _FromQuanti
 
 def shear(model: "ParametricModel", theta: Array) -> Array:
     """The table by which the sampler moves in a quantile and a spread that the data fix well."""
-    table = np.full((3, SHEAR_GRID.size), -1.0)
+    table = NO_SHEAR.copy()
     priors, spec, family = model._coordinates.priors, model._spec, model._family
     if not model._shears or not spec.scales or priors[0].bounded or priors[spec.locations].bounded:
         return table

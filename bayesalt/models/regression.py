@@ -14,16 +14,16 @@ from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, Spec
 from bayesalt.likelihood import Likelihood, Rows
 from bayesalt.models.conditions import Conditions, parse
 from bayesalt.models.parametric import ParametricModel
-from bayesalt.models.stresses import Parameter, Predictor
+from bayesalt.models.stresses import EFFECT, Parameter, Predictor
+from bayesalt.priors import Bell
 from bayesalt.relations import Arrhenius
 from bayesalt.schedules import Ramp
 
 # The default priors; docs/priors.md gives the reasons.
 LOG_SCALE_SD = 10.0  # Around the mean log time observed.
-EFFECT_SD = 10.0  # Of the change in log life across a stress's tested range.
-LOG_SIGMA = (-0.5, 1.25)
-SIGMA_EFFECT_SD = 1.0
-LAMBDA = (0.5, 1.0)
+LOG_SIGMA = Bell(-0.5, 1.25)
+SIGMA_EFFECT = Bell(0.0, 1.0)
+LAMBDA = Bell(0.5, 1.0)
 
 # Beyond these limits an estimate has run off.
 LOG_SIGMA_LIMITS = (-12.0, 6.0)
@@ -42,15 +42,18 @@ class RegressionModel(ParametricModel):
         self._spec = Spec(family.law, rule, first, scales, family.shape, threshold)
         unit = np.eye(first + scales + (family.shape == FREE_LAMBDA) + bool(threshold))
 
-        def slopes(predictor: Predictor, start: int, prefix: str, sd: float) -> list[Parameter]:
+        def slopes(predictor: Predictor, start: int, prefix: str, effect: Bell) -> list[Parameter]:
             return [
                 Parameter(
-                    prefix + term.name, i, unit[i] / term.spread, default=(0, sd / term.spread)
+                    prefix + term.name,
+                    i,
+                    unit[i] / term.spread,
+                    default=effect._replace(sigma=effect.sigma / term.spread),
                 )
                 for i, term in enumerate(predictor.terms, start)
             ]
 
-        rest = slopes(self._location, 1, "", EFFECT_SD)
+        rest = slopes(self._location, 1, "", EFFECT)
         familiar = [
             replace(one, name="activation_energy_eV")
             for one, term in zip(rest, terms)
@@ -64,7 +67,7 @@ class RegressionModel(ParametricModel):
         intercept = Parameter("intercept", 0, at_zero, -self._location.offset)
         if family.has_sigma:
             rest.append(Parameter("sigma", first, unit[first], positive=True, default=LOG_SIGMA))
-            rest += slopes(self._scale, first + 1, "sigma_", SIGMA_EFFECT_SD)
+            rest += slopes(self._scale, first + 1, "sigma_", SIGMA_EFFECT)
         if family.shape_power:
             familiar.append(
                 Parameter("shape", first, family.shape_power * unit[first], positive=True)
@@ -75,7 +78,7 @@ class RegressionModel(ParametricModel):
             rest.append(Parameter("mu", len(unit) - 1, threshold * unit[-1]))
         if len({one.name for one in rest}) < len(rest):
             raise DataError(f"two of {listing(one.name for one in rest)} clash: rename a column")
-        centre = (self._typical_log_time(), LOG_SCALE_SD)
+        centre = Bell(self._typical_log_time(), LOG_SCALE_SD)
         anchor = Parameter("log_scale" if terms else "intercept", 0, unit[0], default=centre)
         self._parameters, self._anchors, self._familiar = (
             [intercept, *rest],

@@ -9,7 +9,11 @@ import numpy as np
 from bayesalt.arguments import Array
 from bayesalt.data.lifedata import LifeData, find_column, numeric_column, place
 from bayesalt.errors import DataError
+from bayesalt.priors import Bell
 from bayesalt.relations import Relation, get_relation, label
+
+# The default prior on the change in log life across a stress's tested range.
+EFFECT = Bell(0.0, 3.0, nu=3.0)
 
 # The names of parameters, of rows in summaries, and of variables and dimensions in the results.
 _RESERVED = frozenset(
@@ -22,8 +26,8 @@ _RESERVED = frozenset(
 class Parameter:
     """A quantity whose value, or whose log if it is positive, is ``row @ theta + shift``.
 
-    ``slot`` is the entry of theta that it stands for. ``default`` is the mean and standard
-    deviation of that entry's default prior, on the same scale.
+    ``slot`` is the entry of theta that it stands for. ``default`` is that entry's default
+    prior, on the same scale.
     """
 
     name: str
@@ -31,7 +35,7 @@ class Parameter:
     row: Array
     shift: float = 0.0
     positive: bool = False
-    default: tuple[float, float] | None = None
+    default: Bell | None = None
 
 
 def relations_of(stress: Mapping[str, Any] | None, argument: str = "stress") -> dict[str, Relation]:
@@ -91,7 +95,7 @@ class Predictor:
                     centre, spread = 1 / (g.shape[1] + 1), 1.0
                 elif spread <= 1e-12 * abs(centre):  # One level: it gives no range to go by.
                     effect = relation.unit_effect
-                    spread = 10 / effect if effect else abs(centre) or 1.0
+                    spread = EFFECT.sigma / effect if effect else abs(centre) or 1.0
                 self.terms.append(Term(name, stress, relation, float(centre), float(spread)))
 
     def arguments(self) -> dict[str, Relation]:
