@@ -20,20 +20,19 @@ from bayesalt.arguments import Array
 from bayesalt.atomic import replacing
 from bayesalt.data.lifedata import LifeData
 from bayesalt.data.names import variable_name
+from bayesalt.encoding import decode, encode
 from bayesalt.errors import DataError, DataWarning
 from bayesalt.inference.bootstrap import Bootstrap
 from bayesalt.inference.fit import Result
+from bayesalt.inference.ordered_fits import OrderedMLE, OrderedPosterior, Pooled, RateDraws
 from bayesalt.inference.point import MAP, MLE, Given, PointFit, Profile
 from bayesalt.inference.posterior import Posterior, PriorDraws
-from bayesalt.inference.rates import OrderedMLE, OrderedPosterior, Pooled, RateDraws, RateFit
+from bayesalt.inference.rates import RateFit
 from bayesalt.models.constant import ConstantStress
 from bayesalt.models.gumbel import GumbelStepStress
 from bayesalt.models.ordered import ProschanSingpurwalla
 from bayesalt.models.step import StepStress
 from bayesalt.models.wu import ExponentialStepStress
-from bayesalt.priors import Bell, LifePrior, Prior, parameters_of
-from bayesalt.relations import Relation
-from bayesalt.schedules import Ramp, Schedule, Steps
 
 FORMAT = 1
 
@@ -76,7 +75,7 @@ def save(fit: Any, path: str | os.PathLike[str]) -> None:
         "warnings": fit.warnings,
         "random_seed": fit.random_seed,
     }
-    root = xr.Dataset(attrs={"bayesalt_format": FORMAT, "bayesalt": json.dumps(_encode(record))})
+    root = xr.Dataset(attrs={"bayesalt_format": FORMAT, "bayesalt": json.dumps(encode(record))})
     with replacing(path) as temporary:
         tree = xr.DataTree.from_dict({"/": root, "data": data, **groups})
         tree.to_netcdf(temporary, engine="h5netcdf")
@@ -102,7 +101,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{str(path)!r} has format {version}, newer than {FORMAT}: upgrade bayesalt"
         )
     try:
-        record = _decode(json.loads(tree.attrs["bayesalt"]))
+        record = decode(json.loads(tree.attrs["bayesalt"]))
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             model = _MODELS[record["model"]](_data(tree, record["data"]), **record["arguments"])
         fit = _fit(_FITS[record["fit"]], model, tree, record["details"])
@@ -203,57 +202,3 @@ def _theta_cov(model: Any, link: Array, cov: Array) -> Array:
     change = model._unlink(link + np.diag(steps)) - model._unlink(link - np.diag(steps))
     jacobian = change / np.where(steps > 0, 2 * steps, 1.0)[:, None]
     return jacobian.T @ cov @ jacobian
-
-
-def _encode(value: Any) -> Any:
-    """Plain JSON values. Any other is an object with one key, which names its kind."""
-    if isinstance(value, np.ndarray | np.generic | pd.Series):
-        value = value.to_dict() if isinstance(value, pd.Series) else value.tolist()
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, list | tuple | range):
-        return [_encode(item) for item in value]
-    if isinstance(value, Mapping):
-        return {"dict": [[_encode(key), _encode(item)] for key, item in value.items()]}
-    if isinstance(value, Relation):
-        return ":".join(filter(None, (value.name, getattr(value, "unit", None))))
-    if isinstance(value, Schedule):
-        return {"steps" if isinstance(value, Steps) else "ramp": _encode(value._arguments())}
-    if isinstance(value, LifePrior):
-        return {"life": _encode([value.p, value.at, value.prior])}
-    if isinstance(value, Prior):
-        kept = ("name", "bell", "dist", "low", "high", "default")
-        return {"prior": _encode({name: getattr(value, name) for name in kept})}
-    if not hasattr(value, "to_pymc"):
-        raise DataError(f"the model holds a {type(value).__name__}, which cannot be saved")
-    kind = type(value).__name__
-    keywords = (
-        {"dists": value.dist, "weights": value.weights}
-        if kind == "Mixture"
-        else parameters_of(value)
-    )
-    return {"preliz": _encode([kind, keywords])}
-
-
-def _decode(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_decode(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    ((kind, content),) = value.items()
-    content = _decode(content)
-    if kind == "dict":
-        return dict(content)
-    if kind == "life":
-        return LifePrior(*content)
-    if kind == "prior":
-        return Prior(**content | {"bell": content["bell"] and Bell(*content["bell"])})
-    if kind == "preliz":
-        import preliz
-
-        known = {
-            one.__name__: one for one in (*preliz.distributions.all_continuous, preliz.Mixture)
-        }
-        return known[content[0]](**content[1])
-    schedules: dict[str, Any] = {"steps": Steps, "ramp": Ramp}
-    return schedules[kind](**content)

@@ -187,6 +187,7 @@ def test_a_zero_one_stress_is_not_a_flag():
         ("hours,cycles\n5,6\n", "could each be the time"),
         ("time,weight\n5,3\n6,1\n", "could be a count"),
         ("start,time\n1,3\n2,5\n", "could be an age at entry"),
+        ("time,left\n3,1\n5,0\n", "could be the lower bound"),
         ("a,b\n1,2\n", "no column of times"),
         ("time\n", "no data"),
         ("", "empty"),

@@ -14,7 +14,7 @@ from bayesalt.data.reader import as_life_data
 from bayesalt.errors import DataError, FitError, choose, listing, unknown, warn
 from bayesalt.inference.chain import ordered_betas
 from bayesalt.inference.nuts import Settings, kept_stats, run_nutpie
-from bayesalt.inference.rates import OrderedMLE, OrderedPosterior, Pooled, RateDraws
+from bayesalt.inference.ordered_fits import OrderedMLE, OrderedPosterior, Pooled, RateDraws
 from bayesalt.models.base import Model
 from bayesalt.models.conditions import Conditions, parse
 from bayesalt.models.life_table import grid, life_table, stops
