@@ -7,7 +7,7 @@ import numpy as np
 from bayesalt.arguments import Array
 from bayesalt.data.lifedata import last_seen
 from bayesalt.kernels.likelihood import log_likelihood
-from bayesalt.kernels.tables import END, LAST, PATH, START
+from bayesalt.kernels.tables import END, LATER, PATH, START
 
 
 class Rows(NamedTuple):
@@ -77,10 +77,10 @@ class Likelihood(NamedTuple):
         segments, counted = self.segments, until > 0
         paths, since, until = self.rows[counted, PATH].astype(int), since[counted], until[counted]
         since = np.where(since < until, np.nextafter(since, np.inf), since)
-        seen, stepped = np.zeros(len(segments), dtype=bool), segments[paths, LAST] > paths
+        seen, stepped = np.zeros(len(segments), dtype=bool), segments[paths, LATER] > 0
         seen[paths[~stepped]] = True
         for path in set(paths[stepped].tolist()):
-            lines, own = slice(path, int(segments[path, LAST]) + 1), paths == path
+            lines, own = slice(path, path + int(segments[path, LATER]) + 1), paths == path
             size = lines.stop - lines.start + 1
             opens = np.bincount(np.searchsorted(segments[lines, END], since[own]), None, size)
             closes = np.bincount(np.searchsorted(segments[lines, START], until[own]), None, size)

@@ -3,6 +3,7 @@
 Leave the machine otherwise idle. The first run installs the peers into benchmarks/.venv-peers.
 """
 
+import argparse
 import json
 import os
 import shutil
@@ -47,7 +48,7 @@ def _peers_python() -> Path:
             "-m",
             "pip",
             "install",
-            "-q",
+            "-qq",
             "surpyval",
             "lifelines",
             "reliability",
@@ -147,7 +148,6 @@ def study(scratch: Path) -> Iterator[Line]:
         1,
         " (3 `pm.find_MAP` calls)",
     )
-    yield from scaling()
     same = _trial("dask", path)
     yield (
         "bootstrap and sweep on a local Dask cluster",
@@ -160,11 +160,13 @@ def study(scratch: Path) -> Iterator[Line]:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("ratios", "scaling"), help="one of the two tables")
+    only = parser.parse_args().only
     print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as folder:
-        lines = [(*line[:-1], "yes" if line[-1] else "NO") for line in study(Path(folder))]
-    print(
-        markdown(
-            pd.DataFrame(lines, columns=["work", "bayesalt", "other", "ratio", "target", "met"])
-        )
-    )
+        for name, part in (("ratios", study(Path(folder))), ("scaling", scaling())):
+            if only in (None, name):
+                lines = [(*line[:-1], "yes" if line[-1] else "NO") for line in part]
+                columns = ["work", "bayesalt", "other", "ratio", "target", "met"]
+                print(markdown(pd.DataFrame(lines, columns=columns)), flush=True)

@@ -88,6 +88,21 @@ def test_a_far_survivor_matches_mpmath(family, time):
     np.testing.assert_allclose(grad, np.array(slopes, dtype=float), rtol=1e-8)
 
 
+@pytest.mark.parametrize("rule", ["cumulative_exposure", "failure_rate", "tampered_failure_rate"])
+def test_thousands_of_distinct_conditions(rule):
+    """More segments than the kernel prepares at a time. For the exponential, all rules agree."""
+    rng = np.random.default_rng(1)
+    t, x = rng.exponential(3, 1500), rng.normal(size=1500)
+    steps, stress = ba.Steps([1, 2], v=[0, 1, 2]), {"v": "linear", "x": "linear"}
+    model = ba.StepStress({"time": t, "x": x}, steps, "exponential", stress, rule)
+    rates = np.exp(-1 + 0.3 * np.arange(3) - 0.2 * x[:, None])
+    spent = t[:, None].clip([0, 1, 2], [1, 2, np.inf]) - [0, 1, 2]
+    expected = (
+        np.log(rates[np.arange(1500), np.searchsorted([1, 2], t)]).sum() - (rates * spent).sum()
+    )
+    assert model.loglik({"intercept": 1, "v": -0.3, "x": 0.2}) == pytest.approx(expected, 1e-12)
+
+
 def test_an_interval_too_early_for_survival_to_show_matches_mpmath():
     model = ba.ConstantStress({"lower": [np.exp(-46)], "upper": [np.exp(-45)]}, "lognormal")
     expected = float(mp.log(mp.ncdf(-45) - mp.ncdf(-46)))

@@ -11,7 +11,7 @@ from bayesalt.checks.comparison import require_same_data
 from bayesalt.errors import DataError, FitError, warn
 from bayesalt.inference.point import MLE
 from bayesalt.kernels.laws import SMALLEST_EXTREME
-from bayesalt.kernels.tables import DESIGN, END, EXPOSURE, LAST, OFFSET, TAMPERED
+from bayesalt.kernels.tables import DESIGN, END, EXPOSURE, LATER, OFFSET, TAMPERED
 from bayesalt.models.parametric import ParametricModel
 from bayesalt.models.stresses import group_rows
 
@@ -94,7 +94,7 @@ def _aligned(small: ParametricModel, big: ParametricModel) -> list[Array] | None
     for model, group in zip((small, big), groups):
         segments, paths = model._segments(model._tested, model._rows.time.max(keepdims=True))
         firsts = paths[group[examples]]
-        sizes = segments[firsts, LAST].astype(int) - firsts + 1
+        sizes = segments[firsts, LATER].astype(int) + 1
         lines = np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
         tables.append(segments[lines])
     if not small._tested.schedules and (big._keeps_family or not small._stresses):

@@ -44,12 +44,11 @@ def assign(sheet: Sheet, stated: Mapping[str, str], ignore: Iterable[str]) -> Ro
     if "time" not in roles.named and not {"lower", "upper"} <= roles.named.keys():
         raise DataError("inspection data need two columns: name them with lower= and upper=")
     for role, other in (("lower", "upper"), ("upper", "lower")):
-        name = roles.named.get(role)
-        lone = name is not None and role not in stated and other not in roles.named
-        if lone and key(heading(name).name) != "last_inspected":
+        lone = roles.named.get(role) if role not in stated and other not in roles.named else None
+        if lone and key(heading(lone).name) != "last_inspected":
             raise DataError(
-                f"column {name!r} could be the {role} bound on each life: read with "
-                f"{role}={name!r} if it is, and with ignore=[{name!r}] if not"
+                f"column {lone!r} could be the {role} bound on each life: read with "
+                f"{role}={lone!r} if it is, and with ignore=[{lone!r}] if not"
             )
     free = [name for name in free if name not in roles.named.values()]
     if "status" in roles.named:

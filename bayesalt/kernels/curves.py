@@ -14,13 +14,13 @@ from bayesalt.kernels.gengamma import log1mexp
 from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import HAZARD, SURVIVAL, log_mean, softplus
 from bayesalt.kernels.rules import D_SPENT, LAMBDA, LOCATION, SIGMA, locate, log_curve, prepare
-from bayesalt.kernels.tables import ENTRY, EXPOSURE, LAST, PATH, PERIOD, Spec, read_spec
+from bayesalt.kernels.tables import ENTRY, EXPOSURE, LATER, PATH, PERIOD, Spec, read_spec
 
 
 @inner
 def _log_cycle(segments: Array, state: Array, path: int) -> float:
     """The log exposure of one period of a repeating path."""
-    last = int(segments[path, LAST])
+    last = path + int(segments[path, LATER])
     return rules.log_exposure(segments, state, last, segments[path, PERIOD])[0]
 
 

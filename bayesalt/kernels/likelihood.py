@@ -9,7 +9,19 @@ from bayesalt.kernels.gengamma import log1mexp
 from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import CDF, DENSITY, HAZARD, SURVIVAL
 from bayesalt.kernels.rules import D_SPENT, locate, log_curve, prepare
-from bayesalt.kernels.tables import ENTRY, EXPOSURE, LOWER, PATH, UPPER, Spec, read_spec
+from bayesalt.kernels.tables import (
+    ENTRY,
+    EXPOSURE,
+    LATER,
+    LOWER,
+    PATH,
+    TAMPERED,
+    UPPER,
+    Spec,
+    read_spec,
+)
+
+_WINDOW = 1024  # Segments prepared at a time, so that their state stays in the processor's cache.
 
 
 @inner
@@ -37,40 +49,59 @@ def _log_between(
     return large + log1mexp(small - large)
 
 
+@inner
+def _log_row(
+    spec: Spec,
+    segments: Array,
+    state: Array,
+    path: int,
+    row: tuple[float, float, float],
+    threshold: float,
+    weight: float,
+    grad: Array,
+) -> float:
+    """One unit's log-likelihood. A threshold acts as an entry time that is also a parameter."""
+    entry, upper = max(row[ENTRY], threshold), row[UPPER]
+    lower = max(row[LOWER], entry)
+    if upper < entry:
+        return -math.inf
+    if lower == upper or upper == math.inf:
+        what = DENSITY if lower == upper else SURVIVAL
+        j = locate(segments, path, lower)
+        value = log_curve(spec, segments, state, j, lower, what, weight, grad)
+    else:
+        value = _log_between(spec, segments, state, path, lower, upper, weight, grad)
+    if entry > 0 or threshold == 0:
+        j = locate(segments, path, entry)
+        value -= log_curve(spec, segments, state, j, entry, SURVIVAL, -weight, grad)
+        if entry == threshold and row[LOWER] >= threshold:
+            log_h = log_curve(spec, segments, state, j, max(entry, 1e-300), HAZARD, 0.0, grad)
+            grad[grad.size - 1] += weight * spec.threshold * math.exp(log_h)
+    return value
+
+
 @kernel
 def log_likelihood(
     theta: Array, layout: Array, segments: Array, rows: Array, weights: Array
 ) -> tuple[float, Array, Array]:
-    """The weighted log-likelihood, its gradient, and the log-likelihood of one unit of each row.
-
-    A threshold, before which nothing fails, acts as an entry time that is also a parameter.
-    """
-    spec = read_spec(layout)
-    state = np.empty((segments.shape[0], D_SPENT + theta.size))
-    grad, values = np.empty(theta.size), np.empty(rows.shape[0])
-    prepare(theta, spec, segments, state, grad)
-    for i in range(grad.size):
-        grad[i] = 0.0
+    """The weighted log-likelihood, its gradient, and the log-likelihood of one unit of each row."""
+    spec, size = read_spec(layout), segments.shape[0]
+    grad, scratch, values = np.empty(theta.size), np.empty(theta.size), np.empty(rows.shape[0])
+    for k in range(grad.size):
+        grad[k] = 0.0
     threshold = spec.threshold * theta[theta.size - 1] if spec.threshold else -1.0
-    total = 0.0
-    for i in range(rows.shape[0]):
-        path, weight, upper = int(rows[i, PATH]), weights[i], rows[i, UPPER]
-        entry = max(rows[i, ENTRY], threshold)
-        lower = max(rows[i, LOWER], entry)
-        if upper < entry:
-            value = -math.inf
-        elif lower == upper or upper == math.inf:
-            what = DENSITY if lower == upper else SURVIVAL
-            j = locate(segments, path, lower)
-            value = log_curve(spec, segments, state, j, lower, what, weight, grad)
-        else:
-            value = _log_between(spec, segments, state, path, lower, upper, weight, grad)
-        if entry > 0 or threshold == 0:
-            j = locate(segments, path, entry)
-            value -= log_curve(spec, segments, state, j, entry, SURVIVAL, -weight, grad)
-            if entry == threshold and rows[i, LOWER] >= threshold:
-                log_h = log_curve(spec, segments, state, j, max(entry, 1e-300), HAZARD, 0.0, grad)
-                grad[grad.size - 1] += weight * spec.threshold * math.exp(log_h)
-        values[i] = value
-        total += weight * value
+    total, i = 0.0, 0
+    while i < rows.shape[0]:
+        first, end = 0, size
+        if spec.rule != TAMPERED:  # Its reference, in the last line, must stay in view.
+            first = int(rows[i, PATH])
+            end = min(first + _WINDOW, size)
+            end += int(segments[end - 1, LATER])
+        window, state = segments[first:end], np.empty((end - first, D_SPENT + theta.size))
+        prepare(theta, spec, window, state, scratch)
+        while i < rows.shape[0] and first <= rows[i, PATH] < end:
+            path, row = int(rows[i, PATH]) - first, (rows[i, LOWER], rows[i, UPPER], rows[i, ENTRY])
+            values[i] = _log_row(spec, window, state, path, row, threshold, weights[i], grad)
+            total += weights[i] * values[i]
+            i += 1
     return total, grad, values

@@ -17,7 +17,7 @@ from bayesalt.kernels.tables import (
     EXPOSURE,
     FREE_LAMBDA,
     LAMBDA_IS_SIGMA,
-    LAST,
+    LATER,
     OFFSET,
     START,
     TAMPERED,
@@ -37,7 +37,7 @@ def _shape(state: Array, j: int) -> Shape:
 @inner
 def locate(segments: Array, path: int, t: float) -> int:
     """The segment of a path that holds t. A change time belongs to the step that ends there."""
-    low, high = path, int(segments[path, LAST])
+    low, high = path, path + int(segments[path, LATER])
     while low < high:
         middle = (low + high) // 2
         if t <= segments[middle, END]:
@@ -197,7 +197,7 @@ def log_exposure_at(spec: Spec, state: Array, j: int, log_s: float) -> float:
 def log_time_to(spec: Spec, segments: Array, state: Array, path: int, goal: float) -> float:
     """The log of the time at which a path's SPENT reaches ``goal``."""
     sign = 1.0 if spec.rule == EXPOSURE else -1.0
-    j, high = path, int(segments[path, LAST])
+    j, high = path, path + int(segments[path, LATER])
     while j < high:
         middle = (j + high + 1) // 2
         if sign * state[middle, SPENT] < sign * goal:

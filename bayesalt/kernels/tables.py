@@ -18,9 +18,9 @@ from typing import NamedTuple
 from bayesalt.arguments import Array
 from bayesalt.kernels.jit import inner
 
-# Columns of `segments`. LAST is the number of the path's last line. A path with a PERIOD ends
+# Columns of `segments`. LATER is how many more lines the path has. A path with a PERIOD ends
 # there and repeats. The location's design starts at DESIGN, and log sigma's follows it.
-START, END, LAST, PERIOD, OFFSET, DESIGN = range(6)
+START, END, LATER, PERIOD, OFFSET, DESIGN = range(6)
 
 # Columns of `rows`.
 LOWER, UPPER, ENTRY, PATH = range(4)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesalt.arguments import Array, numbers
 from bayesalt.data.lifedata import match
 from bayesalt.errors import DataError, listing, unknown
-from bayesalt.kernels.tables import DESIGN, END, LAST, OFFSET, PERIOD, START
+from bayesalt.kernels.tables import DESIGN, END, LATER, OFFSET, PERIOD, START
 from bayesalt.relations import label
 from bayesalt.schedules import Schedule
 
@@ -127,7 +127,7 @@ def segment_table(
     table = np.zeros((ends.size, DESIGN + matrix.shape[1]))
     table[1:, START], table[:, END], table[:, OFFSET] = ends[:-1], ends, offset
     table[paths, START], table[:, DESIGN:] = 0.0, matrix
-    table[:, LAST] = np.repeat(paths + sizes - 1, sizes)
+    table[:, LATER] = np.repeat(paths + sizes - 1, sizes) - np.arange(ends.size)
     if conditions.schedules:
         table[paths, PERIOD] = [stair.period for stair in stairs]
     return table, paths
