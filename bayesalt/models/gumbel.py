@@ -76,7 +76,8 @@ class GumbelStepStress(ParametricModel):
         return np.zeros(size), np.tile(np.eye(self._steps)[values["step"].astype(int)], 2)
 
     def _conditions(self, at: Any) -> Conditions:
-        if not (at is None or at is self._schedule or isinstance(at, Conditions)):
+        own = isinstance(at, Steps) and at._arguments() == self._schedule._arguments()
+        if not (at is None or own or isinstance(at, Conditions)):
             raise FitError(
                 "GumbelStepStress has no relation between stress and life, so it cannot reach "
                 "another stress: leave at out, or fit StepStress(family='gumbel2', "
