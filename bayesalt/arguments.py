@@ -16,6 +16,8 @@ type Seed = int | np.random.Generator | np.random.SeedSequence | None
 def numbers(name: str, value: ArrayLike) -> Array:
     """One finite number or a list of them, as a new vector."""
     try:
+        if np.asarray(value).dtype.kind in "mM":
+            raise TypeError  # As a float, a duration would be a count of its internal ticks.
         array = np.array(value, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise DataError(f"{name} must be a number or a list of numbers, not {value!r}") from None

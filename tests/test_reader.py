@@ -148,7 +148,17 @@ def test_disputed_codings_are_refused_until_stated(name, failure, survivor):
 
 @pytest.mark.parametrize(
     "cells",
-    [(0, 1, 0), ("yes", "no", "no"), ("", "x", ""), ("wear", "censored", "arc"), ("F", "S", "F")],
+    [
+        (0, 1, 0),
+        ("yes", "no", "no"),
+        ("", "x", ""),
+        ("wear", "censored", "arc"),
+        ("F", "P", "F"),
+        ("Failed", "Active", "Failed"),
+        ("WAHR", "FALSCH", "WAHR"),
+        ("short", "no failure", "open"),
+        ("F", "S", "F"),
+    ],
 )
 def test_a_possible_flag_is_never_passed_over(cells):
     content = "time,z\n" + "".join(f"{i},{cell}\n" for i, cell in enumerate(cells, 1))
@@ -188,6 +198,14 @@ def test_a_zero_one_stress_is_not_a_flag():
         ("time,weight\n5,3\n6,1\n", "could be a count"),
         ("start,time\n1,3\n2,5\n", "could be an age at entry"),
         ("time,left\n3,1\n5,0\n", "could be the lower bound"),
+        ("time,Status (0=failed)\n3,1\n5,0\n", "tools disagree"),
+        ("time,No. of units\n3,1\n5,4\n", "could be a count"),
+        ("time,Failures,Suspensions\n3,4,0\n5,1,9\n", "number of failures or survivors"),
+        ("time,x\n1,2\n\ntime,x,note\n3,4,a\n", "row 5 has more cells|row 4 has more cells"),
+        ("Time,Time to Failure\n3,1\n", "could each be the time"),
+        ("unit,time\na,3\nb,5\nAverage,4\n", "row 4.*summary"),
+        ("Previous Readout,time\n1,3\n", "lower bound"),
+        ("time,x,note\n5,130,\n1,200,130,\n", "row 3 has more cells"),
         ("a,b\n1,2\n", "no column of times"),
         ("time\n", "no data"),
         ("", "empty"),
@@ -211,6 +229,9 @@ def test_stated_options_settle_ambiguity():
         == 1
     )
     assert read("time,mode\n1,1\n2,2\n3,0\n", status="mode", failed=[1, 2]).failures == 2
+    assert read("time,Censoring\n1,None\n2,Right\n3,\n", failed="None").failures == 2
+    assert read("time,status\n1,F\n2,Failed\n3,P\n", failed="F").failures == 2
+    assert read("FailureTime,Qty (pcs),lot\n1,2,A\n3,4,B\n").n == 6
     with pytest.raises(ba.DataError, match="never holds"):
         read("time,status\n1,a\n2,b\n", failed="c")
     with pytest.warns(ba.DataWarning, match="number of units"):
@@ -248,6 +269,9 @@ def test_the_wide_layout_and_separate_arrays():
     assert wide.dropped == 0
     with pytest.raises(ba.DataError, match="one clear number"):
         read("low,high\n1,2\n", wide="kv")
+    for header in ("500 V,1 kV", "Failures 85C,Suspensions 85C", "30,30.1"):
+        with pytest.raises(ba.DataError, match="differ in their level and in nothing else"):
+            read(f"{header}\n1,2\n", wide="x")
     with pytest.raises(ba.DataError, match="that length"):
         ba.from_arrays([1, 2], failure_stress=[1])
     with pytest.raises(ba.DataError, match="row 1 of right_censored"):
@@ -281,6 +305,13 @@ def test_kelvin_taken_for_celsius_warns():
             in ba.ConstantStress(table, stress={"temp": "arrhenius"}).mle().warnings[0]
         )
     assert ba.ConstantStress(table, stress={"temp": ba.Arrhenius("C")}).mle().warnings == []
+
+
+def test_questions_in_the_wrong_unit_do_not_pass_quietly(mle):
+    with pytest.warns(ba.FitWarning, match="Check its unit.*Celsius"):
+        mle.quantile(0.1, {"celsius": 403.15})
+    with pytest.raises(ba.DataError, match="must be a number"):
+        mle.reliability(pd.to_timedelta([10_000], unit="h"), {"celsius": 130})
 
 
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):

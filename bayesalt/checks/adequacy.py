@@ -8,8 +8,8 @@ import pandas as pd
 from bayesalt import nonparametric
 from bayesalt.arguments import Array, Seed, recorded_seed, tails, whole
 from bayesalt.censoring import levels_of
-from bayesalt.errors import FitError
-from bayesalt.inference.fit import Fit, SampledFit
+from bayesalt.errors import DataError, FitError
+from bayesalt.inference.fit import Fit, Result, SampledFit
 from bayesalt.kernels.curves import curves
 from bayesalt.kernels.tables import PATH
 from bayesalt.likelihood import Rows
@@ -40,6 +40,8 @@ def levels(model: Any) -> list[Level]:
 
 def parametric(fit: Any, what: str) -> Fit:
     """The fit, if it has a life distribution, which ``what`` needs."""
+    if not isinstance(fit, Result):
+        raise DataError(f"{what} takes a fit, such as model.mle(), not a {type(fit).__name__}")
     if not isinstance(fit, Fit):
         raise FitError(
             f"{what} needs the fit of a parametric model. Ordered rates assume no life "

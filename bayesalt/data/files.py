@@ -39,6 +39,8 @@ class Table:
 
 def load(source: Any, is_time: IsHeading | None, sheet: str | None, encoding: str | None) -> Table:
     """Read a path or an open file. ``is_time`` tells the header by one of its cells."""
+    if not isinstance(sheet, str | None) or not isinstance(encoding, str | None):
+        raise DataError("sheet and encoding take a name")
     content = _content(source)
     if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
         return _table(_sheet_lines(content, sheet, is_time), is_time)
@@ -185,9 +187,14 @@ def _header(lines: Sequence[Line], is_time: IsHeading | None) -> tuple[int, bool
         for at, (_, cells) in enumerate(lines)
         if is_time and any(isinstance(cell, str) and is_time(cell.strip()) for cell in cells)
     ]
+    for at in marked:  # The first with numbers below it, so that no rows pass for title lines.
+        below = any(_has_number(cells) for _, cells in lines[at + 1 : at + 2])
+        if below and filled[at] > 1 and not _has_number(lines[at][1]):
+            return at, True
     if marked:  # A title line such as `Duration, 1000 h` is marked too, but holds a number.
         return max(marked, key=lambda at: (not _has_number(lines[at][1]), filled[at])), True
-    return filled.index(max(filled)), False
+    wordy = [at for at, (_, cells) in enumerate(lines) if is_time and not _has_number(cells)]
+    return max(wordy or range(len(lines)), key=filled.__getitem__), False
 
 
 def _has_number(cells: Sequence[Any]) -> bool:
@@ -220,12 +227,21 @@ def _table(source: Iterable[Line], is_time: IsHeading | None) -> Table:
     width = max(i for i, name in enumerate(names) if name) + 1
     if width * len(body) > MAX_CELLS:
         raise _too_large(f"{MAX_CELLS:,} cells")
+    shortest = min(len(cells) for _, cells in body)
     grid = np.full((len(body), width), None, dtype=object)
     for i, (row, cells) in enumerate(body):
-        if len(cells) > width and not all(map(_blank, cells[width:])):
+        # In text, a row that is longer than others has had a cell split, whatever it ends in.
+        split = (
+            isinstance(cells, list)
+            and len(cells) > len(header)
+            and len(cells) > shortest >= width
+            and not _blank(cells[width - 1])
+        )
+        if split or (len(cells) > width and not all(map(_blank, cells[width:]))):
             raise DataError(
                 f"row {row} has more cells than the header in row {number} has names. Name every "
-                "column, and quote any number that contains the delimiter"
+                "column, remove notes beside the table, and quote any number that holds the "
+                "delimiter"
             )
         grid[i, : len(cells)] = cells[:width]
     named = [

@@ -176,7 +176,7 @@ def _stress_columns(sheet: Sheet, others: Iterable[str]) -> tuple[dict[str, Arra
 def read_wide(table: Table, stress: str, decimal: str | None, ignore: list[str]) -> LifeData:
     sheet = Sheet(table, decimal)
     left_out = {match(name, sheet.columns) for name in ignore}
-    parts, levels, units = [], [], set()
+    parts, levels, units, forms = [], [], set(), set()
     for name in (name for name in sheet.columns if name not in left_out):
         found = re.findall(r"(?:(?<!\w)[-\u2212])?\d[\d.,]*", name)
         values = readings(found[0].rstrip(".,")) if len(found) == 1 else {}
@@ -186,15 +186,20 @@ def read_wide(table: Table, stress: str, decimal: str | None, ignore: list[str])
                 f"column {name!r}: in the wide layout each heading must hold one clear number, "
                 "its stress level. Rename it, state decimal=, or leave it out with ignore="
             )
+        forms.add(names.key(name.replace(found[0], "")))
+        if len(forms) > 1 or re.sub(r"\.\d$", "", name) in sheet.columns.keys() - {name}:
+            raise DataError(
+                f"column {name!r}: in the wide layout the headings must differ in their level and "
+                "in nothing else. Give each level one column, in one unit, and write survivors "
+                "as 5000+"
+            )
         units.add(names.temperature_unit(name.partition(found[0])[2].strip(" )]")))
         if sheet.columns[name].words:
             parts.append(read_long(sheet, Roles({"time": name}), None, drop_missing=True))
             levels.append(np.full(len(parts[-1]), level.pop()))
     if not parts:
         raise DataError("the table holds no times")
-    if len(units - {None}) > 1:
-        raise DataError("the headings give temperatures in different units")
-    unit = next(iter(units - {None}), None)
+    (unit,) = units
     lower, upper, entry, count, labels = (
         np.concatenate([getattr(part, name) for part in parts])
         for name in ("lower", "upper", "entry", "count", "_labels")

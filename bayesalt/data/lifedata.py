@@ -91,9 +91,12 @@ class LifeData:
     def query(self, expression: str) -> "LifeData":
         """The rows that meet a condition on the columns of `to_frame`, such as ``"kv <= 36"``."""
         try:
-            rows = self.to_frame().query(expression).index.to_numpy()
-        except (NameError, SyntaxError, TypeError, ValueError, KeyError) as error:
+            chosen = np.asarray(self.to_frame().eval(expression))
+        except (AttributeError, NameError, SyntaxError, TypeError, ValueError, KeyError) as error:
             raise DataError(f"cannot select rows by {expression!r}: {error}") from None
+        if chosen.dtype != bool or chosen.shape != (len(self),):
+            raise DataError(f"{expression!r} is not a condition on each row")
+        rows = np.flatnonzero(chosen)
         if not rows.size:
             raise DataError(f"no row meets {expression!r}")
         return take(self, rows)

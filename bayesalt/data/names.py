@@ -24,7 +24,8 @@ ROLES = {
         "time times",
         "time_to_failure failure_time failure_times fail_time lifetime life_time life ttf "
         "survival_time event_time test_time state_end_time time_to_f_or_s time_failed "
-        "cycles_to_failure hours_to_failure",
+        "cycles_to_failure hours_to_failure time_to_fail failed_at elapsed_time time_on_test "
+        "hours_on_test",
         "hours hrs minutes seconds days weeks months years cycles kilocycles duration age",
     ),
     "lower": ("lower lower_bound lower_time time_lower left left_time last_inspected",),
@@ -38,8 +39,14 @@ ROLES = {
 }
 
 # Headings that are used for a count, and as often for something else.
-MAYBE_COUNT = frozenset({"weight", "weights", "wt", "number", "num", "units", "nobs", "cases"})
-MAYBE_ENTRY = frozenset({"start", "start_time", "tstart", "truncation", "trunc"})
+MAYBE_COUNT = re.compile(
+    r"weights?|wt|number|num|units|nobs|cases|sample_size|(number|num|no|nr|n)_(of_)?[a-z]+s"
+    r"|(\w+_)?(qty|quantity|count)(_\w+)?"
+)
+# Headings of a second time: an age at entry, or the other end of an interval.
+MAYBE_BOUND = re.compile(r"t?start(_time)?|trunc(ation)?|time_?[12]|(last|previous|prior)_\w+")
+# Headings under which whole numbers may count the units that failed, or did not, at each time.
+TALLY = re.compile(r"((number|num|no|n)_(of_)?)?(fail(ed|ures)|susp\w+|cens\w+|surviv\w+|remov\w+)")
 
 
 class Heading(NamedTuple):
@@ -97,9 +104,13 @@ def role_of(text: str) -> tuple[str, int] | None:
     name, unit = heading(text)
     for role, groups in ROLES.items():
         for rank, group in enumerate(groups):
-            if key(name) in group.split():
+            if key(name).replace("_", "") in group.replace("_", "").split():
                 # `Frequency (Hz)` and `Life (%)` are measurements, not a count and a time.
-                return None if (role == "count" and rank and unit) or unit == "%" else (role, rank)
+                return (
+                    None
+                    if (role == "count" and rank == 2 and unit) or unit == "%"
+                    else (role, rank)
+                )
     if key(name) == "t" and key(unit or "") in TIME_UNITS:
         return "time", 1
     return None

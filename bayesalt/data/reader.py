@@ -66,9 +66,11 @@ def read(
     given = {"time": time, "status": status, "count": count}
     given |= {"lower": lower, "upper": upper, "entry": entry}
     stated = {role: str(name) for role, name in given.items() if name is not None}
-    ignore = [ignore] if isinstance(ignore, str) else list(ignore)
+    ignore = [ignore] if isinstance(ignore, str) else list(ignore or ())
     if isinstance(source, LifeData):
-        source = source.to_frame()
+        if stated or wide or failed is not None:
+            raise DataError("these data have been read already: pass the file or DataFrame instead")
+        return source
     if isinstance(source, pd.DataFrame | Mapping):
         table = _frame_table(source)
     else:
@@ -101,7 +103,7 @@ def _marks_header(text: str, stated: Mapping[str, str]) -> bool:
 def _frame_table(source: Any) -> Table:
     try:
         frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame(source)
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
         raise DataError(f"the columns do not form a table: {error}") from None
     if frame.empty:
         raise DataError("the table has no rows")

@@ -1,15 +1,18 @@
 """Decide which column plays which part."""
 
+import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayesalt.data import status
-from bayesalt.data.cells import Sheet
+from bayesalt.data.cells import Cells, Sheet
 from bayesalt.data.lifedata import match
-from bayesalt.data.names import MAYBE_COUNT, MAYBE_ENTRY, heading, key, role_of
+from bayesalt.data.names import MAYBE_BOUND, MAYBE_COUNT, TALLY, heading, key, role_of
 from bayesalt.errors import DataError, listing, unknown
+
+_TOTALS = frozenset("total totals sum average avg mean median min max sd std stdev".split())
 
 
 @dataclass
@@ -75,6 +78,9 @@ def _by_heading(sheet: Sheet, roles: Roles, free: list[str]) -> None:
         names = [name for rank, name in candidates if rank == best]
         if role == "time" and bounded and (best > 0 or "lower" in roles.named):
             continue
+        if role == "time":  # `Time` may be the clock, beside the column that holds the lives.
+            clock = isinstance(sheet.columns[names[0]].raw[0], datetime.time)
+            names = [name for rank, name in candidates if rank <= max(best, 1) or clock]
         if len(names) > 1:
             raise DataError(
                 f"{listing(names)} could each be the {role}: choose with {role}= (--{role})"
@@ -106,16 +112,33 @@ def _check_unclaimed(sheet: Sheet, roles: Roles, free: list[str]) -> None:
     for name in free:
         word, cells = key(heading(name).name), sheet.columns[name]
         doubt = None
-        if word in MAYBE_ENTRY and "entry" not in roles.named and _is_numeric(sheet, name):
+        if MAYBE_BOUND.fullmatch(word) and "entry" not in roles.named and _is_numeric(sheet, name):
             doubt = f"an age at entry or a lower bound: read with entry={name!r} or lower={name!r}"
-        elif word in MAYBE_COUNT and "count" not in roles.named and _could_count(sheet, name):
-            doubt = None if heading(name).unit else f"a count of units: read with count={name!r}"
-        elif all_failed and (status.is_binary(cells) or status.mentions_survivors(cells)):
+        elif TALLY.fullmatch(word) and _could_count(sheet, name):
+            doubt = "a number of failures or survivors: give each a row, with a status and a count,"
+        elif (
+            MAYBE_COUNT.fullmatch(word) and "count" not in roles.named and _could_count(sheet, name)
+        ):
+            measured = word.startswith("w") and heading(name).unit
+            doubt = None if measured else f"a count of units: read with count={name!r}"
+        elif all_failed and status.could_be_flag(cells):
             roles.flag_like.append(name)
+        _refuse_totals(cells)
         if doubt:
             raise DataError(
                 f"column {name!r} could be {doubt} if it is, and with ignore=[{name!r}] if not "
                 "(the flags have the same names)"
+            )
+
+
+def _refuse_totals(cells: Cells) -> None:
+    """A row of totals or means below the table is not a unit."""
+    for row in range(max(cells.raw.size - 6, 1), cells.raw.size):
+        cell = cells.raw[row]
+        if isinstance(cell, str) and key(cell) in _TOTALS and np.sum(cells.raw == cell) == 1:
+            raise DataError(
+                f"{cells.place(row)}: {cell!r} marks a summary of other rows. Remove the row, or "
+                f"if it is a unit, read with ignore=[{cells.name!r}]"
             )
 
 

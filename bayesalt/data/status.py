@@ -21,6 +21,7 @@ SURVIVOR_WORDS = frozenset(
 )
 _WORDS = FAILURE_WORDS | SURVIVOR_WORDS
 _YES, _NO = frozenset({"1", "true", "t", "yes", "y"}), frozenset({"0", "false", "f", "no", "n"})
+_OTHER_BINARY = frozenset("wahr falsch ja nein vrai faux oui non ng good bad".split())
 
 # Headings under which a 1 is a failure, a 1 is a survivor, and tools disagree.
 _ONE_FAILED = frozenset(
@@ -55,12 +56,28 @@ def _few(cells: Cells) -> set[str]:
     return _words(cells) if len(cells.distinct[1]) < 50 else set()
 
 
-def is_binary(cells: Cells) -> bool:
-    """Whether a column holds a 0/1, true/false or F/S coding, or one such mark among blanks."""
-    words = _few(cells)
-    if not words or not (words <= _YES | _NO | {"-1", "x"} or words <= _WORDS):
+def _has_blanks(cells: Cells) -> bool:
+    return any(cells.texts[code] is None for code in np.unique(cells.distinct[0]))
+
+
+def could_be_flag(cells: Cells) -> bool:
+    """Whether a column of few values may tell failures from survivors, in words unknown here."""
+    words, name = _few(cells), key(cells.name)
+    if not words or (len(words) == 1 and not _has_blanks(cells)):
         return False
-    return len(words) > 1 or any(cells.texts[code] is None for code in set(cells.distinct[0]))
+    telling = words & (_WORDS | _OTHER_BINARY) - {"f", "s", "c", "right"}
+    if (
+        telling
+        or words <= _YES | _NO | {"-1", "x"}
+        or ("f" in words and len(words) == 2 and "m" not in words)
+    ):
+        return True
+    if any(re.search(r"censored|suspen|surviv|running|run_?out|no_fail", word) for word in words):
+        return True
+    if re.search("mode|cause|mechanism", name):  # A survivor has no failure mode.
+        return _has_blanks(cells) or "0" in words
+    coded = name in ("type", "code") and words <= {"1", "2"}
+    return coded or bool(_SUGGESTIVE.search(name))
 
 
 def is_status(cells: Cells) -> bool:
@@ -73,20 +90,17 @@ def is_status(cells: Cells) -> bool:
         return words <= _WORDS | _YES | _NO or (
             words <= {"-1", "0", "1", "2"} and "mode" not in name
         )
-    return words <= _WORDS and any(len(word) > 2 for word in words & _WORDS - {"ok", "right"})
-
-
-def mentions_survivors(cells: Cells) -> bool:
-    """Whether a column, of failure modes or remarks say, calls any unit a survivor."""
-    return any(re.search(r"censored|suspen|surviv|running|run_?out", word) for word in _few(cells))
+    plain = any(len(word) > 2 for word in words - {"right"})
+    return words <= _WORDS and plain and not _has_blanks(cells)
 
 
 def decode(cells: Cells, failed: Any) -> Array:
     """1 for a failure, 0 for a survivor and NaN for an empty cell."""
     words = _words(cells)
     failures = _inferred(cells, words) if failed is None else _stated(cells, words, failed)
+    empty = 1.0 if "" in failures else np.nan  # Stated as failed="" or failed="None".
     return cells.spread(
-        (np.nan if text is None else _word(text.lower()) in failures for text in cells.texts), float
+        (empty if text is None else _word(text.lower()) in failures for text in cells.texts), float
     )
 
 
@@ -101,8 +115,12 @@ def _stated(cells: Cells, words: set[str], failed: Any) -> set[str]:
     failures = {_word((text_of(value) or "").lower()) for value in values}
     for same in ({"1", "true"}, {"0", "false"}):
         failures |= same if failures & same else set()
+    if failures <= FAILURE_WORDS and not words <= _YES | _NO:
+        failures |= FAILURE_WORDS
     others = words - failures
-    if not failures & words and not (words <= SURVIVOR_WORDS or words | failures <= _YES | _NO):
+    if not failures & {"", *words} and not (
+        words <= SURVIVOR_WORDS or words | failures <= _YES | _NO
+    ):
         raise DataError(
             f"column {cells.name!r} never holds {failed!r}, the value given for a failure; "
             f"it holds {listing(sorted(words))}"
@@ -123,6 +141,11 @@ def _inferred(cells: Cells, words: set[str]) -> frozenset[str]:
     if words <= _WORDS and not (words == {"f"} and name in _ONE_FAILED - {"status"}):
         return FAILURE_WORDS
     if words <= _YES | _NO and words != {"f"}:
+        # A heading such as `Status (0 = failed)` has a coding of its own.
+        if re.search(
+            r"[=:]|[a-z]{4}", (heading(cells.name).unit or "").lower().replace("true/false", "")
+        ):
+            name = ""
         if name in _ONE_SURVIVED:
             return _NO
         if name in _ONE_FAILED and (name != "status" or words <= {"0", "1", "true", "false"}):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 from bayesalt.arguments import Array
-from bayesalt.errors import DataError, FitError, listing
+from bayesalt.errors import DataError, FitError, listing, warn
 from bayesalt.inference.maximum import Space
 from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, Spec
 from bayesalt.likelihood import Likelihood, Rows
@@ -98,11 +98,28 @@ class RegressionModel(ParametricModel):
 
     def _conditions(self, at: Any) -> Conditions:
         where = at if isinstance(at, Conditions) else parse(at, self._stresses)
+        if where is not at:
+            self._check_temperatures(where)
         if where.schedules and self._scale.terms:
             raise DataError("life under a schedule needs a sigma that does not depend on stress")
         if self._spec.rule != EXPOSURE and any(isinstance(one, Ramp) for one in where.schedules):
             raise DataError("a ramp needs the rule cumulative_exposure")
         return where
+
+    def _check_temperatures(self, where: Conditions) -> None:
+        """Celsius given for kelvin, or the reverse, lands very far from the tested range."""
+        values = where.schedules[0].levels if where.schedules else where.fixed
+        for term in self._location.terms:
+            if isinstance(term.relation, Arrhenius):
+                asked = self._location.checked(term.stress, values[term.stress])
+                ratios = term.centre / term.relation._terms(asked)[:, 0]
+                if (far := (ratios < 0.45) | (ratios > 1.4)).any():
+                    warn(
+                        [
+                            f"{term.stress} = {asked[far][0]:g} is very far from the tested "
+                            f"temperatures. Check its unit: the relation is {term.relation}."
+                        ]
+                    )
 
     def _starts(self, rows: Rows) -> Iterator[Array]:
         """Least squares on the log times, moved to allow for the fraction that survived."""

@@ -84,7 +84,7 @@ class Predictor:
     def __init__(self, relations: Mapping[str, Relation], tested: Mapping[str, Array]) -> None:
         self.relations, self.terms, self.offset = dict(relations), [], 0.0
         for stress, relation in relations.items():
-            values = self._checked(stress, tested[stress])
+            values = self.checked(stress, tested[stress])
             g, offset = relation._terms(values), np.atleast_1d(relation._offset(values))
             self.offset += (offset.min() + offset.max()) / 2
             for name, low, high in zip(
@@ -102,7 +102,7 @@ class Predictor:
         """The relations, ready for other data: units are kept, and categories forgotten."""
         return {name: one if one.numeric else type(one)() for name, one in self.relations.items()}
 
-    def _checked(self, stress: str, values: Array) -> Array:
+    def checked(self, stress: str, values: Array) -> Array:
         relation = self.relations[stress]
         if relation.numeric and values.dtype != float:
             raise DataError(f"{stress} must be a number, not {values[0]!r}")
@@ -115,7 +115,7 @@ class Predictor:
         """The offset, and the design matrix with its leading column of ones."""
         offset, columns = np.full(size, -self.offset), [np.ones((size, 1))]
         for stress, relation in self.relations.items():
-            checked = self._checked(stress, values[stress])
+            checked = self.checked(stress, values[stress])
             offset += relation._offset(checked)
             columns.append(relation._terms(checked))
         matrix = np.hstack(columns)
