@@ -206,7 +206,7 @@ def _units(names: list[str], cells: Sequence[Any], is_time: IsHeading | None) ->
     texts = ["" if _blank(cell) else str(cell).strip() for cell in cells] + [""] * len(names)
     units = [text.strip("()[] ") for text in texts[: len(names)]]
     timed = any(is_time and is_time(n) and key(u) in TIME_UNITS for n, u in zip(names, units))
-    bracketed = all(text[0] in "([" for text in texts if text)
+    bracketed = all(text[0] in "([" for text in texts if text.strip("-"))
     return (
         [unit.strip("-") for unit in units]
         if (timed or bracketed) and not _has_number(units)
