@@ -7,7 +7,7 @@ from typing import Any
 from bayesalt.data.lifedata import LifeData
 from bayesalt.data.reader import read
 from bayesalt.errors import choose
-from bayesalt.schedules import Steps
+from bayesalt.parts.schedules import Steps
 
 __all__ = ["load", "names"]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from sbc import gengamma_quantile
 
 import bayesalt as ba
-from bayesalt.parallel import run_all
+from bayesalt.common.parallel import run_all
 
 PROB, REFITS, SIGMA = 0.9, 200, 0.7
 LEVELS, USE = [150, 175, 200], {"celsius": 100}

@@ -16,7 +16,7 @@ import preliz as pz
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.parallel import run_all
+from bayesalt.common.parallel import run_all
 
 DRAWS = 99  # Kept of 2,000, so nearly independent; the ranks are 0 to 99.
 ALARM = 0.01  # The chance of any false alarm for a model that is right.

@@ -1,6 +1,8 @@
 import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
 import pytest
-from helpers import dataset, motorettes
+from helpers import HOSTILE, dataset, motorettes
 from hypothesis import settings
 
 import bayesalt as ba
@@ -36,3 +38,17 @@ def models(four_levels):
         "gumbel": (ba.GumbelStepStress(dataset("gumbel_simulated")), None),
         "ordered": (ba.ProschanSingpurwalla(four_levels, "kv", horizon=100), {"kv": 28}),
     }
+
+
+@pytest.fixture(scope="session")
+def hostile():
+    frame = dataset("insulating_fluid").to_frame()
+    frame[HOSTILE] = np.where(frame["kv"] > 32, "<img src=x>$", "_$$")
+    frame = frame.rename(columns={"time": "time (<i>$)"})
+    return ba.ConstantStress(frame, stress={HOSTILE: "categorical"}).sample(random_seed=1)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")

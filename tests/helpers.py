@@ -1,6 +1,7 @@
 """Data, reference values and SciPy's versions of the families."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import arviz as az
@@ -10,7 +11,9 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.inference.point import MLE
+from bayesalt.fits.model import engine_of
+from bayesalt.fits.point import MLE
+from bayesalt.fits.wald import Likeliest
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -18,6 +21,8 @@ REFERENCE = ROOT / "tests" / "reference"
 OUTSIDE = ROOT.parent / "shared" / "data" / "outside"
 
 FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "gamma", "gumbel2", "gengamma"]
+HOSTILE = "<b>$x^$</b>&"
+KINDS = ["constant", "step", "wu", "gumbel", "ordered"]
 ARRHENIUS, USE = {"celsius": "arrhenius"}, {"celsius": 130}
 # Every kind of row, with and without late entry.
 MIXED = pd.DataFrame(
@@ -73,8 +78,9 @@ def scipy_family(family, location, params):
 
 def at_params(model, params):
     """A fit whose estimate is exactly these parameters, with a little uncertainty."""
-    theta = model._theta_of(params)
-    return MLE(model, theta, 1e-4 * np.eye(theta.size), ())
+    engine = engine_of(model)
+    theta = engine.parameters.theta_of(params)
+    return MLE(model, Likeliest(engine, theta, 1e-4 * np.eye(theta.size)))
 
 
 def assert_mean(draws, expected, errors=4):
@@ -88,3 +94,8 @@ def assert_clean(posterior):
     assert found["max_rhat"] <= 1.01
     assert found["min_ess"] >= 400
     assert found["divergences"] == 0
+
+
+@cache
+def sampled(model):
+    return model.sample(250, random_seed=1)

@@ -1,66 +1,28 @@
 """Does the model describe the data? Predictive checks and residuals that respect censoring."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from bayesalt import nonparametric
-from bayesalt.arguments import Array, Seed, recorded_seed, tails, whole
-from bayesalt.censoring import levels_of
-from bayesalt.errors import DataError, FitError
-from bayesalt.inference.fit import Fit, Result, SampledFit
-from bayesalt.kernels.curves import curves
-from bayesalt.kernels.tables import PATH
-from bayesalt.likelihood import Rows
-from bayesalt.models.conditions import Conditions
+from bayesalt.common.arguments import Array, Seed, recorded_seed, tails, whole
+from bayesalt.fits.fit import life_estimate
+from bayesalt.fits.parameters import Params
+from bayesalt.fits.result import Result
+from bayesalt.fits.simulation import Simulator
+from bayesalt.parts import nonparametric
+from bayesalt.parts.censoring import Schemes
+from bayesalt.parts.conditions import Conditions
+from bayesalt.parts.rows import Rows, levels_of
 
-MOST_LEVELS = 12
 _MOST_TIMES = 100
 
 
-class Level(NamedTuple):
-    """One test condition and its observations."""
-
-    number: int
-    name: str
-    at: Conditions
-    rows: Rows
-
-
-def levels(model: Any) -> list[Level]:
-    """The test conditions; of very many, those that have the most units."""
-    rows, parts = model._rows, levels_of(model._rows)
-    units = np.bincount(rows.group, rows.weight)
-    chosen = np.sort(np.argsort(-units, kind="stable")[:MOST_LEVELS])
-    tested = model._tested
-    names = [tested.describe(i) if tested.labels else "all units" for i in chosen]
-    return [Level(i, name, tested.pick(i), rows.where(parts[i])) for i, name in zip(chosen, names)]
-
-
-def parametric(fit: Any, what: str) -> Fit:
-    """The fit, if it has a life distribution, which ``what`` needs."""
-    if not isinstance(fit, Result):
-        raise DataError(f"{what} takes a fit, such as model.mle(), not a {type(fit).__name__}")
-    if not isinstance(fit, Fit):
-        raise FitError(
-            f"{what} needs the fit of a parametric model. Ordered rates assume no life "
-            "distribution: see plots.survival and plots.rates"
-        )
-    return fit
-
-
-def central_theta(fit: Any) -> Array:
-    """The estimate, or the draw nearest to the middle of the draws."""
-    if hasattr(fit, "_theta"):
-        return fit._theta
-    offsets = fit._thetas - np.median(fit._thetas, axis=0)
-    precision = np.linalg.pinv(np.atleast_2d(np.cov(offsets.T)))
-    return fit._thetas[((offsets @ precision) * offsets).sum(axis=1).argmin()]
-
-
 def predictive_check(
-    fit: Any, n: int = 200, *, censoring: Any = None, prob: float = 0.95, random_seed: Seed = None
+    fit: Result,
+    n: int = 200,
+    *,
+    censoring: Schemes | None = None,
+    prob: float = 0.95,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """The test's survival curves beside those of ``n`` tests simulated from a prior or a fit.
 
@@ -69,12 +31,10 @@ def predictive_check(
     table has a row for each level and observed time, with the ``observed`` survival and the
     simulated tests' median and interval.
     """
-    model, rng = (
-        parametric(fit, "a predictive check").model,
-        np.random.default_rng(recorded_seed(random_seed)),
-    )
-    simulator, shown = model._simulator(censoring), levels(model)
-    thetas = fit._thetas if isinstance(fit, SampledFit) else fit._theta[None]
+    estimate = life_estimate(fit, "a predictive check")
+    test, thetas = estimate.engine.test, estimate.thetas
+    simulator, shown = Simulator(estimate.engine, censoring), test.levels()
+    rng = np.random.default_rng(recorded_seed(random_seed))
     times = [
         np.unique(np.quantile(one.rows.time, np.linspace(0, 1, _MOST_TIMES), method="nearest"))
         for one in shown
@@ -90,21 +50,21 @@ def predictive_check(
     points = np.quantile(simulated, [0.5, *tails(prob)], axis=0)
     names = np.repeat([one.name for one in shown], [t.size for t in times])
     return pd.DataFrame(
-        {"observed": summarise(model._rows), **dict(zip(("estimate", "lower", "upper"), points))},
+        {"observed": summarise(test.rows), **dict(zip(("estimate", "lower", "upper"), points))},
         pd.MultiIndex.from_arrays([names, np.concatenate(times)], names=["level", "time"]),
     )
 
 
-def cox_snell(fit: Any) -> Rows:
+def cox_snell(fit: Result) -> Rows:
     """The rows with each time replaced by its fitted cumulative hazard.
 
     If the model is right, they are a censored sample of the standard exponential.
     """
-    model = parametric(fit, "a residual").model
-    rows, (layout, segments, table, _) = model._rows, model._likelihood
-    theta, paths = central_theta(fit)[None].copy(), table[:, PATH].astype(np.int64)
+    estimate = life_estimate(fit, "a residual")
+    rows, theta = estimate.engine.test.rows, estimate.centre[None]
+    course = estimate.engine.along(estimate.engine.test.paths(rows))
     lower, upper, entry = (
-        -curves(theta, layout, segments, paths, times[None].copy())[0][0]
+        -course.curves(theta, rows.group, times[None].copy()).log_s[0]
         for times in (rows.lower, rows.time, rows.entry)
     )
     # A failure must come after its entry, also where the hazard so far rounds to 0.
@@ -114,15 +74,12 @@ def cox_snell(fit: Any) -> Rows:
     )
 
 
-def fitted_density(fit: Fit, t: Array, at: Conditions, params: Any = None) -> Array:
+def fitted_density(fit: Result, t: Array, at: Conditions, params: Params | None = None) -> Array:
     """The density of life: at ``params`` if given, else at the estimate or averaged over draws."""
-    model = fit.model
-    at = Conditions(
-        1, {name: at.fixed[name] for name in at.fixed.keys() & model._stresses}, {}, at.schedules
-    )
-    if params is not None:
-        thetas = model._theta_of(params)[None]
-    else:
-        thetas = fit._theta[None] if hasattr(fit, "_theta") else fit._thetas  # type: ignore[attr-defined]
-    log_s, _, log_h = model._life._curves(model._conditions(at), t)(thetas)
+    estimate = life_estimate(fit, "a fitted density")
+    engine = estimate.engine
+    own = {name: at.fixed[name] for name in at.fixed.keys() & engine.test.stresses}
+    where = engine.conditions(Conditions(1, own, {}, at.schedules))
+    thetas = estimate.best if params is None else engine.parameters.theta_of(params)[None]
+    log_s, _, log_h = estimate.questions.curves(where, t)(thetas)
     return np.exp(log_s + log_h).mean(axis=0)

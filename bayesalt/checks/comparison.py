@@ -1,19 +1,20 @@
 """Intervals by different methods, side by side."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from bayesalt.arguments import Seed
+from bayesalt.common.arguments import Seed
 from bayesalt.errors import DataError
-from bayesalt.inference.fit import Result
-from bayesalt.inference.point import MLE
+from bayesalt.fits.model import Model
+from bayesalt.fits.point import MLE
+from bayesalt.fits.result import Result
+from bayesalt.parts.conditions import At
 
 
 def compare(
     *fits: Result | Mapping[str, Result],
-    at: Any = None,
+    at: At = None,
     prob: float = 0.95,
     profile: bool = True,
     bootstrap: int = 0,
@@ -32,7 +33,7 @@ def compare(
         The number of refits, if bootstrap intervals are to follow too. To state the censoring
         scheme, pass the result of ``mle.bootstrap`` as one of the fits instead.
     """
-    named: list[tuple[str, Any]] = []
+    named: list[tuple[str, Result]] = []
     methods = {getattr(fit, "method", None) for fit in fits}
     for fit in fits:
         if isinstance(fit, Mapping):
@@ -53,11 +54,11 @@ def compare(
     return pd.concat(tables, axis=1, sort=False)
 
 
-def require_same_data(models: list[Any]) -> None:
+def require_same_data(models: Iterable[Model]) -> None:
     """Likelihoods can be compared only on the same observations."""
-    first = models[0].data
-    for model in models[1:]:
+    first, *others = (model.data for model in models)
+    for other in others:
         for name in ("lower", "upper", "entry", "count"):
-            mine, theirs = getattr(first, name), getattr(model.data, name)
+            mine, theirs = getattr(first, name), getattr(other, name)
             if mine.shape != theirs.shape or (mine != theirs).any():
                 raise DataError("the models have different data, or the same rows in another order")

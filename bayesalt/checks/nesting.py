@@ -1,22 +1,24 @@
 """The likelihood-ratio test, for models that really are nested."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayesalt.arguments import Array
 from bayesalt.checks.comparison import require_same_data
+from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError, FitError, warn
-from bayesalt.inference.point import MLE
-from bayesalt.kernels.laws import SMALLEST_EXTREME
-from bayesalt.kernels.tables import DESIGN, END, EXPOSURE, LATER, OFFSET, TAMPERED
-from bayesalt.models.parametric import ParametricModel
-from bayesalt.models.stresses import group_rows
+from bayesalt.fits.fit import LifeEstimate, life_estimate
+from bayesalt.fits.parametric import ParametricModel, life_engine
+from bayesalt.fits.point import MLE
+from bayesalt.fits.wald import Wald
+from bayesalt.parts.rows import group_rows
+
+_FRACTIONS = np.array([0.02, 0.1, 0.3, 0.6, 0.9])  # Where two models' lives are compared.
+_MOST_CONDITIONS = 200
+_SAME = 1e-6  # In log life.
 
 
-def likelihood_ratio(small: Any, big: Any) -> pd.Series:
+def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -> pd.Series:
     """Test a model against a bigger one of which it is a special case.
 
     ``small`` and ``big`` are MLEs, or models to fit. The result holds the ``statistic``, its
@@ -31,15 +33,19 @@ def likelihood_ratio(small: Any, big: Any) -> pd.Series:
     if not all(isinstance(model, ParametricModel) for model in models):
         raise DataError(
             "likelihood_ratio takes the MLEs of parametric models; its chi-square theory does not "
-            "cover posteriors or ordered rates"
+            "cover posteriors, or models with no life distribution"
         )
     require_same_data(models)
-    if why := _obstacle(*models):
-        swapped = "" if _obstacle(*models[::-1]) else "; they are the other way round, so swap them"
-        raise DataError(
-            f"the models are not nested: {why}{swapped or '. Compare them with ba.rank'}"
-        )
+    engines = [life_engine(model) for model in models]
+    structural = engines[0].comparable(engines[1])
+    if structural and (why := engines[0].obstacle(engines[1])):
+        raise _not_nested(why, swapped=not engines[1].obstacle(engines[0]))
+    df = engines[1].parameters.size - engines[0].parameters.size
+    if df < 1:
+        raise _not_nested("the second has no more parameters than the first")
     fits = [one if isinstance(one, MLE) else one.mle() for one in (small, big)]
+    if not structural and (why := _mismatch(*fits)):
+        raise _not_nested(why)
     statistic = 2 * (fits[1].loglik - fits[0].loglik)
     if statistic < -1e-6:
         raise FitError(
@@ -47,68 +53,52 @@ def likelihood_ratio(small: Any, big: Any) -> pd.Series:
         )
     if any("barely bounded" in note for fit in fits for note in fit.warnings):
         warn(["A likelihood here has a plateau, so the chi-square p-value is only a rough guide."])
-    statistic, df = max(statistic, 0.0), fits[1]._theta.size - fits[0]._theta.size
+    statistic = max(statistic, 0.0)
     return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)})
 
 
-def _obstacle(small: ParametricModel, big: ParametricModel) -> str | None:
-    """Why ``small`` is not a special case of ``big``, if it is not."""
-    inner, outer = small._family, big._family
-    if inner is not outer and outer.name not in inner.inside:
-        return f"the {inner.title} is no special case of the {outer.title}"
-    if bool(small._spec.threshold) != bool(big._spec.threshold):
-        return "a threshold of 0 is on the edge of its range, where the test does not hold"
-    if len(small._anchors) >= len(big._anchors):
-        return "the second has no more parameters than the first"
-    if inner.name == "gamma" and outer is not inner and small._spec.scales > 1:
-        return "a gamma's lambda varies with its sigma, and the generalized gamma's cannot"
-    tables = _aligned(small, big)
-    if tables is None:
-        return "their schedules differ"
-    if small._tested.schedules and inner.has_sigma and not _same_rule(small, big):
-        return "their rules for a change of stress differ"
-    (offset, location, scale), (big_offset, big_location, big_scale) = map(
-        _split, (small, big), tables
+def _not_nested(why: str, swapped: bool = False) -> DataError:
+    advice = (
+        "; they are the other way round, so swap them" if swapped else ". Compare them with ba.rank"
     )
-    if not _spans(big_location, np.column_stack([location, offset - big_offset])):
-        return "the second's relations cannot reproduce the first's"
-    return (
-        None if _spans(big_scale, scale) else "the second's sigma cannot vary as the first's does"
-    )
+    return DataError(f"the models are not nested: {why}{advice}")
 
 
-def _same_rule(small: Any, big: Any) -> bool:
-    rules = small._spec.rule, big._spec.rule
-    if small._family.law == SMALLEST_EXTREME:  # For the Weibull, all rules on the hazard agree.
-        return (rules[0] == EXPOSURE) == (rules[1] == EXPOSURE)
-    if rules == (TAMPERED, TAMPERED):
-        mine, theirs = small._arguments()["reference"], big._arguments()["reference"]
-        return all(theirs.get(name) == value for name, value in mine.items())
-    return rules[0] == rules[1]
+def _mismatch(small: MLE, big: MLE) -> str | None:
+    """Why the bigger model cannot take the smaller one's fitted lives, if it cannot.
 
+    Where the structures do not show how two models nest, it is tried: the test holds if one point
+    inside the bigger model's range gives the same life quantiles under each test condition.
+    """
+    from scipy.optimize import least_squares
 
-def _aligned(small: ParametricModel, big: ParametricModel) -> list[Array] | None:
-    """The two models' segments, line for line, for each combination of their test conditions."""
-    groups = [model._data_rows.group for model in (small, big)]
-    examples, tables = group_rows(groups, groups[0].size)[1], []
-    for model, group in zip((small, big), groups):
-        segments, paths = model._segments(model._tested, model._rows.time.max(keepdims=True))
-        firsts = paths[group[examples]]
-        sizes = segments[firsts, LATER].astype(int) + 1
-        lines = np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
-        tables.append(segments[lines])
-    if not small._tested.schedules and (big._keeps_family or not small._stresses):
-        # With a slope of 0 for each scheduled stress, every step is the constant-stress model's.
-        return [tables[0].repeat(sizes, axis=0), tables[1]]
-    return tables if np.array_equal(tables[0][:, END], tables[1][:, END]) else None
+    inner, outer = (life_estimate(fit, "likelihood_ratio") for fit in (small, big))
+    assert isinstance(outer, Wald)
+    groups = [one.engine.test.group for one in (inner, outer)]
+    rows = group_rows(groups, groups[0].size)[1]
+    rows = rows[:: -(-rows.size // _MOST_CONDITIONS)].repeat(_FRACTIONS.size)
+    log_s = np.resize(np.log1p(-_FRACTIONS), (1, rows.size))
 
+    def log_lives(estimate: LifeEstimate, theta: Array) -> Array:
+        test = estimate.engine.test
+        return estimate.questions.log_lives(
+            theta[None], test.tested, test.group[rows], 0.0 * rows, log_s
+        )[0]
 
-def _split(model: ParametricModel, table: Array) -> tuple[Array, Array, Array]:
-    middle = DESIGN + model._spec.locations
-    return table[:, OFFSET], table[:, DESIGN:middle], table[:, middle:]
+    goal, axes = log_lives(inner, inner.centre), outer.axes
 
+    def gaps(steps: Array) -> Array:
+        return np.nan_to_num(log_lives(outer, outer.centre + steps @ axes) - goal, nan=1e3).clip(
+            -1e3, 1e3
+        )
 
-def _spans(basis: Array, columns: Array) -> bool:
-    if not columns.size or not basis.size:
-        return not columns.size
-    return bool(np.abs(columns - basis @ np.linalg.lstsq(basis, columns)[0]).max() < 1e-8)
+    best = least_squares(gaps, np.zeros(len(axes)), "3-point", xtol=1e-12, ftol=1e-12, gtol=1e-14)
+    if np.abs(best.fun).max() > _SAME:
+        return "no parameters of the second give the lives that the first fits"
+    spread = np.linalg.svd(best.jac, compute_uv=False)
+    if spread.size < len(axes) or spread[-1] < 1e-4 * spread[0]:
+        return (
+            "the first lies on the edge of the second, or leaves some of its parameters without "
+            "meaning, and there the chi-square test does not hold"
+        )
+    return None

@@ -5,29 +5,32 @@ import math
 import os
 import warnings
 from argparse import Namespace
-from typing import Any
 
 import pandas as pd
 
-import bayesalt as ba
-from bayesalt.arguments import recorded_seed, tails, whole
-from bayesalt.atomic import destination
+from bayesalt import datasets as bundled
 from bayesalt.cli.inputs import build_model, use_condition
+from bayesalt.common.arguments import recorded_seed, tails, whole
+from bayesalt.common.atomic import destination
+from bayesalt.common.display import facts_text, table_text, warnings_text
 from bayesalt.data.lifedata import tally
-from bayesalt.display import facts_text, table_text, warnings_text
-from bayesalt.errors import DataError, DataWarning, FitError, FitWarning
+from bayesalt.errors import DataError, DataWarning, FitError, FitWarning, collected
+from bayesalt.fits.bayesian import Bayesian
+from bayesalt.fits.model import Model, engine_of
+from bayesalt.fits.result import Estimate, Result, estimate_of
+from bayesalt.parts.conditions import At
 
 
 def datasets(flags: Namespace) -> str:
-    sets = {name: ba.datasets.load(name) for name in ba.datasets.names()}
+    sets = {name: bundled.load(name) for name in bundled.names()}
     blocks = []
     for name, data in sets.items():
-        facts = {
+        facts: dict[str, object] = {
             "data": tally(data),
             "time unit": data.time_unit,
             "stress": ", ".join(data.columns),
         }
-        facts |= {"schedule": data.schedule, "use": data.use, "source": data.source}  # type: ignore[dict-item]
+        facts |= {"schedule": data.schedule, "use": data.use, "source": data.source}
         blocks.append(f"{name}\n{facts_text({k: str(v) for k, v in facts.items() if v})}")
     return "\n".join(blocks)
 
@@ -41,16 +44,15 @@ def fit(flags: Namespace) -> str:
         if str(destination(path)) in inputs:
             raise DataError(f"writing {path!r} would overwrite another file of this command")
         inputs.add(str(destination(path)))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(action="ignore"), collected(DataWarning, FitWarning) as found:
         model = build_model(flags)
-        at = use_condition(flags) or model._default_use()
+        engine = engine_of(model)
+        at = use_condition(flags) or engine.default_use()
         if at is not None:
-            (model._locate if flags.model == "ordered" else model._conditions)(at)
+            engine.conditions(at)
         fits, notes = _fits(model, flags, seed)
-        tables = {name: one.summary(flags.prob, at=at) for name, one in fits.items()}
-        sizes = {name: len(one.summary(flags.prob)) for name, one in fits.items()}
-        notes += [str(one.message) for one in caught if one.category in (DataWarning, FitWarning)]
+        tables = {name: _tables(estimate_of(one), at, flags.prob) for name, one in fits.items()}
+        notes += found
         last = list(fits.values())[-1]
         if flags.report:
             last.report(flags.report, at, flags.prob)
@@ -60,18 +62,22 @@ def fit(flags: Namespace) -> str:
     if not flags.json:
         return _text(model, fits, tables, at, flags.prob, notes)
     data = model.data
-    result = {"n": data.n, "failures": data.failures, "survivors": data.survivors}
-    result |= {"dropped": data.dropped, "model": model._title(), "prob": flags.prob}
+    result: dict[str, object] = {
+        "n": data.n,
+        "failures": data.failures,
+        "survivors": data.survivors,
+    }
+    result |= {"dropped": data.dropped, "model": engine.title, "prob": flags.prob}
     result |= {"at": at if isinstance(at, dict) else None, "warnings": notes}
-    result |= {"stress": model._facts().get("stress"), "time_unit": data.time_unit}
+    result |= {"stress": engine.facts().get("stress"), "time_unit": data.time_unit}
     if flags.method == "both":
         result["mle"] = None
     for name, one in fits.items():
-        result[name] = _record(one, tables[name], sizes[name])
+        result[name] = _record(one, *tables[name])
     return json.dumps(_finite(result), indent=2, allow_nan=False)
 
 
-def _fits(model: Any, flags: Namespace, seed: int) -> tuple[dict[str, Any], list[str]]:
+def _fits(model: Model, flags: Namespace, seed: int) -> tuple[dict[str, Result], list[str]]:
     fits, notes = {}, []
     if flags.method != "bayes":
         try:
@@ -85,24 +91,27 @@ def _fits(model: Any, flags: Namespace, seed: int) -> tuple[dict[str, Any], list
     return fits, notes
 
 
-def _record(one: Any, table: pd.DataFrame, size: int) -> dict[str, Any]:
-    """``size`` rows of the summary are parameters; the rest are life at use stress."""
+def _tables(estimate: Estimate, at: At, prob: float) -> list[pd.DataFrame]:
+    """The summary's rows for the parameters, and those for life at use stress if there is one."""
+    return [estimate.table(prob), *([] if at is None else [estimate.use(at, prob)])]
+
+
+def _record(one: Result, table: pd.DataFrame, use: pd.DataFrame | None = None) -> dict[str, object]:
     table = table.rename(columns={"sd": "se"})
-    columns = [name for name in ("estimate", "se", "lower", "upper") if name in table]
-    own, names = table.iloc[:size][columns], getattr(one, "params", table.iloc[:size]).index
+    own = table[[name for name in ("estimate", "se", "lower", "upper") if name in table]]
+    names = getattr(one, "params", table).index
     record = {
         "params": own.loc[names].to_dict("index"),
         "familiar": own.drop(names).to_dict("index"),
-        "use": table.iloc[size:][["estimate", "lower", "upper"]].to_dict("index"),
+        "use": {} if use is None else use.to_dict("index"),
+        **estimate_of(one).extras(),
     }
-    if hasattr(one, "rates"):
-        record |= {"edges": one.model.edges.tolist(), "rates": one.rates.to_dict("list")}
-    if hasattr(one, "diagnostics"):
-        return record | one.diagnostics | {"seed": one.random_seed}
+    if isinstance(one, Bayesian):
+        return {**record, **one.diagnostics, "seed": one.random_seed}
     return {name: getattr(one, name) for name in ("loglik", "aic") if hasattr(one, name)} | record
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no infinity or NaN: the first becomes the text "Infinity", and the second null."""
     if isinstance(value, dict):
         return {name: _finite(item) for name, item in value.items()}
@@ -114,13 +123,19 @@ def _finite(value: Any) -> Any:
 
 
 def _text(
-    model: Any, fits: dict[str, Any], tables: dict[str, Any], at: Any, prob: float, notes: list[str]
+    model: Model,
+    fits: dict[str, Result],
+    tables: dict[str, list[pd.DataFrame]],
+    at: At,
+    prob: float,
+    notes: list[str],
 ) -> str:
-    facts = {"data": tally(model.data), **model._facts()}
-    if at and isinstance(at, dict):
-        facts["use"] = model._conditions(at).describe(0)
+    engine = engine_of(model)
+    facts = {"data": tally(model.data), **engine.facts()}
+    if isinstance(at, dict) and at:
+        facts["use"] = engine.conditions(at).describe(0)
     for one in fits.values():
-        facts |= one._facts()
+        facts |= estimate_of(one).facts()
     footer = [f"Intervals are {prob:.0%}."]
     if "posterior" in fits:
         facts["seed"] = str(fits["posterior"].random_seed)
@@ -134,11 +149,11 @@ def _text(
         )
     titles = {"mle": "MLE", "posterior": "posterior"}
     side_by_side = {
-        titles[name]: one[["estimate", "lower", "upper"]] for name, one in tables.items()
+        titles[name]: pd.concat(one)[["estimate", "lower", "upper"]] for name, one in tables.items()
     }
     table = table_text(pd.concat(side_by_side, axis=1), None)
     parts = [
-        f"{model._title()}\n{facts_text(facts)}",
+        f"{engine.title}\n{facts_text(facts)}",
         table,
         "\n".join(footer),
         warnings_text(notes),

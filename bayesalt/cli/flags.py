@@ -1,9 +1,9 @@
 """The command's flags."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from bayesalt import __version__
+from bayesalt.common.version import __version__
 
 _EXAMPLES = """\
 examples:
@@ -61,7 +61,7 @@ def parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     fit.add_argument("file", metavar="FILE", help="CSV, TSV, .xlsx, or a bundled data set's name")
-    repeated: dict = {"action": "append", "default": []}
+    repeated: dict[str, Any] = {"action": "append", "default": []}
 
     add = fit.add_argument_group("model").add_argument
     add(

@@ -2,17 +2,26 @@
 
 import os
 from argparse import Namespace
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, cast
 
 import numpy as np
 
-import bayesalt as ba
+from bayesalt import datasets
 from bayesalt.data import files
 from bayesalt.data.cells import Sheet, text_of
 from bayesalt.data.lifedata import LifeData, match, missing_value
+from bayesalt.data.reader import read
 from bayesalt.errors import DataError, listing
-from bayesalt.relations import RELATIONS
-from bayesalt.schedules import Ramp, Schedule, Steps
+from bayesalt.fits.model import Model
+from bayesalt.models.constant import ConstantStress
+from bayesalt.models.gumbel import GumbelStepStress
+from bayesalt.models.setup import Schedules
+from bayesalt.models.step import StepStress
+from bayesalt.models.wu.model import ExponentialStepStress
+from bayesalt.ordered.model import ProschanSingpurwalla
+from bayesalt.parts.relations import RELATIONS
+from bayesalt.parts.schedules import Ramp, Schedule, Steps
 
 _READING = (
     "time status count lower upper entry failed wide sheet decimal encoding drop_missing".split()
@@ -41,13 +50,13 @@ def _value(text: str) -> float | str:
         return text
 
 
-def _once_each(flag: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _once_each[T](flag: str, pairs: list[tuple[str, T]]) -> dict[str, T]:
     if len({name.lower() for name, _ in pairs}) < len(pairs):
         raise DataError(f"{flag} names the same stress twice")
     return dict(pairs)
 
 
-def use_condition(flags: Namespace) -> dict[str, Any] | None:
+def use_condition(flags: Namespace) -> dict[str, float | str] | None:
     return _once_each("--use", [(name, _value(text)) for name, text in flags.use]) or None
 
 
@@ -66,20 +75,20 @@ def _stress(text: str) -> tuple[str, str]:
 def _data(flags: Namespace, stresses: list[str]) -> LifeData:
     reading = _given(flags, _READING)
     if not os.path.exists(os.path.expanduser(flags.file)):
-        if flags.file.lower() not in ba.datasets.names():
+        if flags.file.lower() not in datasets.names():
             raise DataError(
                 f"there is no file {flags.file!r}; the bundled data sets are "
-                f"{listing(ba.datasets.names())}"
+                f"{listing(datasets.names())}"
             )
         if reading:
             raise DataError(
                 f"--{next(iter(reading)).replace('_', '-')} does not apply to a bundled data set"
             )
-        return ba.datasets.load(flags.file)
-    return ba.read(flags.file, ignore=[*flags.ignore, *stresses], **reading)
+        return datasets.load(flags.file)
+    return read(flags.file, ignore=[*flags.ignore, *stresses], **reading)
 
 
-def _schedule(flags: Namespace) -> Any:
+def _schedule(flags: Namespace) -> Schedules | None:
     if flags.schedule:
         if flags.changes or flags.levels:
             raise DataError("give the schedule either by --schedule, or by --changes and --levels")
@@ -91,10 +100,10 @@ def _schedule(flags: Namespace) -> Any:
     levels = _once_each(
         "--levels", [(name, [_value(v) for v in text.split(",")]) for name, text in flags.levels]
     )
-    return Steps(flags.changes or (), **levels)
+    return Steps(flags.changes or (), period=None, **levels)
 
 
-def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedule | dict[Any, Schedule]:
+def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedules:
     sheet = Sheet(
         files.load(path, lambda text: match("start", [text]) is not None, None, None), decimal
     )
@@ -114,7 +123,7 @@ def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedule | dic
         columns[name] = sheet.numbers(name).values if numeric or not cells.written else labels
     starts = columns.pop(start)
     names = columns.pop(naming) if naming else np.zeros(starts.size)
-    schedules: dict[Any, Schedule] = {}
+    schedules: dict[Hashable, Schedule] = {}
     for key in dict.fromkeys(names.tolist()):
         times = starts[names == key]
         levels = {stress: values[names == key].tolist() for stress, values in columns.items()}
@@ -124,7 +133,7 @@ def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedule | dic
     return schedules if naming else schedules["0"]
 
 
-def build_model(flags: Namespace) -> Any:
+def build_model(flags: Namespace) -> Model:
     """The model that the flags describe."""
     ordered = flags.model == "ordered"
     stress = {} if ordered else _once_each("--stress", [_stress(text) for text in flags.stress])
@@ -140,13 +149,14 @@ def build_model(flags: Namespace) -> Any:
             raise DataError("--model ordered takes one --stress NAME, with no relation")
         if len(options.get("beta", ())) == 1:
             options["beta"] = options["beta"][0]
-        return ba.ProschanSingpurwalla(data, flags.stress[0], **options)
+        return ProschanSingpurwalla(data, flags.stress[0], **options)
     if kind == "constant":
-        return ba.ConstantStress(data, stress=stress, **options)
+        return ConstantStress(data, stress=stress, **options)
     if schedule is None and data.schedule is None:
         raise DataError(f"--model {kind} needs --changes and --levels, or --schedule")
     if kind == "step":
         if not stress:
             raise DataError("a step-stress test needs --stress NAME:RELATION for each stress")
-        return ba.StepStress(data, schedule, stress=stress, **options)
-    return (ba.ExponentialStepStress if kind == "wu" else ba.GumbelStepStress)(data, schedule)
+        return StepStress(data, schedule, stress=stress, **options)
+    steps = cast("Steps | None", schedule)  # Both models refuse any other kind themselves.
+    return (ExponentialStepStress if kind == "wu" else GumbelStepStress)(data, steps)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.arguments import positive
+from bayesalt.common.arguments import positive
 from bayesalt.data.lifedata import LifeData
 from bayesalt.data.reader import read
 from bayesalt.errors import DataError

@@ -6,14 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.data.files import Table
-from bayesalt.data.lifedata import MISSING, row_name
+from bayesalt.data.lifedata import MISSING, Labels, row_name
 from bayesalt.errors import DataError
 
 _HOUR = np.timedelta64(3600, "s")
@@ -26,7 +25,7 @@ _TYPOGRAPHIC = str.maketrans("\u2212\uff0e\uff0c", "-.,")  # A minus sign, and f
 _THOUSANDS = {".": ",", ",": "."}
 
 
-def text_of(cell: Any) -> str | None:
+def text_of(cell: object) -> str | None:
     """A cell as trimmed text, the same for 1, 1.0 and "1"; None where it is empty."""
     if isinstance(cell, bool | np.bool_):
         return str(cell).lower()
@@ -66,11 +65,11 @@ class Numbers:
 class Cells:
     """One column. Each distinct cell is interpreted once."""
 
-    def __init__(self, name: str, raw: Array, labels: Any) -> None:
+    def __init__(self, name: str, raw: Array, labels: Labels) -> None:
         self.name, self.raw, self.labels = name, raw, labels
 
     @cached_property
-    def distinct(self) -> tuple[Array, list[Any]]:
+    def distinct(self) -> tuple[Array, list[object]]:
         """Each row's position among the distinct cells, and those cells; the last is empty."""
         try:
             codes, cells = pd.factorize(self.raw)
@@ -88,7 +87,7 @@ class Cells:
         """The distinct cells that are not empty, in lower case."""
         return {text.lower() for text in self.texts if text is not None}
 
-    def spread(self, values: Iterable[Any], dtype: Any) -> Array:
+    def spread(self, values: Iterable[object], dtype: type) -> Array:
         """Turn one value for each distinct cell into one for each row."""
         return np.array(list(values), dtype=dtype)[self.distinct[0]]
 

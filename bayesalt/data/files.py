@@ -11,11 +11,12 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import IO
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array, FilePath
+from bayesalt.data.lifedata import Labels
 from bayesalt.data.names import TIME_UNITS, key
 from bayesalt.errors import DataError, unknown
 
@@ -23,7 +24,8 @@ MAX_BYTES = 100_000_000
 MAX_CELLS = 20_000_000
 _TOP = 200  # The header is looked for in this many lines that are not empty.
 
-type Line = tuple[int, Sequence[Any]]
+type File = FilePath | IO[bytes] | IO[str]
+type Line = tuple[int, Sequence[object]]
 type IsHeading = Callable[[str], bool]
 
 
@@ -32,12 +34,12 @@ class Table:
     """Raw columns by heading, with what is known of the file that they came from."""
 
     columns: dict[str, Array]
-    labels: Any
+    labels: Labels
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
 
 
-def load(source: Any, is_time: IsHeading | None, sheet: str | None, encoding: str | None) -> Table:
+def load(source: File, is_time: IsHeading | None, sheet: str | None, encoding: str | None) -> Table:
     """Read a path or an open file. ``is_time`` tells the header by one of its cells."""
     if not isinstance(sheet, str | None) or not isinstance(encoding, str | None):
         raise DataError("sheet and encoding take a name")
@@ -57,7 +59,7 @@ def load(source: Any, is_time: IsHeading | None, sheet: str | None, encoding: st
     return table
 
 
-def _content(source: Any) -> bytes | str:
+def _content(source: File) -> bytes | str:
     try:
         if hasattr(source, "read"):
             content = source.read(MAX_BYTES + 1)
@@ -109,7 +111,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     return text
 
 
-def _blank(cell: Any) -> bool:
+def _blank(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
@@ -197,11 +199,11 @@ def _header(lines: Sequence[Line], is_time: IsHeading | None) -> tuple[int, bool
     return max(wordy or range(len(lines)), key=filled.__getitem__), False
 
 
-def _has_number(cells: Sequence[Any]) -> bool:
+def _has_number(cells: Sequence[object]) -> bool:
     return any(re.match(r"\s*[-+]?[.,]?\d", str(cell)) for cell in cells)
 
 
-def _units(names: list[str], cells: Sequence[Any], is_time: IsHeading | None) -> list[str]:
+def _units(names: list[str], cells: Sequence[object], is_time: IsHeading | None) -> list[str]:
     """Each column's unit, if this is a line of units: all in brackets, or one of time for time."""
     texts = ["" if _blank(cell) else str(cell).strip() for cell in cells] + [""] * len(names)
     units = [text.strip("()[] ") for text in texts[: len(names)]]

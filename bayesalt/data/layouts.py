@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.data import names
 from bayesalt.data import status as statuses
 from bayesalt.data.cells import Numbers, Sheet, readings
@@ -50,7 +49,7 @@ class _Columns:
         return next(iter(units), None)
 
 
-def read_long(sheet: Sheet, roles: Roles, failed: Any, drop_missing: bool) -> LifeData:
+def read_long(sheet: Sheet, roles: Roles, failed: object, drop_missing: bool) -> LifeData:
     columns = _Columns(sheet, roles.named)
     _check_ranges(columns)
     status = _status(sheet, roles, failed)
@@ -110,7 +109,7 @@ def _check_ranges(columns: _Columns) -> None:
             columns.refuse(total > MAX_UNITS, role, "the counts add up to more than 1e15 units")
 
 
-def _status(sheet: Sheet, roles: Roles, failed: Any) -> Array | None:
+def _status(sheet: Sheet, roles: Roles, failed: object) -> Array | None:
     """1 for a failure and 0 for a survivor, from every status column, which must agree."""
     if not roles.statuses:
         if failed is not None:

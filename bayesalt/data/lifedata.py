@@ -2,17 +2,30 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.data.names import heading, key
 from bayesalt.errors import DataError, listing, unknown
 
 # How Minitab, R and spreadsheets leave a cell without a value.
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "*", "-", ".", "?"})
+
+type Labels = Array | pd.Index
+"""What the user calls each row."""
+
+
+class Bounded(Protocol):
+    """Rows with bounds on life."""
+
+    @property
+    def lower(self) -> Array: ...
+
+    @property
+    def upper(self) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,11 +58,11 @@ class LifeData:
     time_unit: str | None = None
     use: Mapping[str, float] | None = None
     source: str | None = None
-    schedule: Any = None
+    schedule: object = None
     dropped: int = 0
     notes: tuple[str, ...] = ()
     # What is needed to report on a column later, if a model turns out to use it or to leave it.
-    _labels: Any = None
+    _labels: Labels | None = None
     _drop_missing: bool = False
     _not_numeric: Mapping[str, str] = field(default_factory=dict)
     _flag_like: tuple[str, ...] = ()
@@ -79,7 +92,7 @@ class LifeData:
     def to_frame(self) -> pd.DataFrame:
         """A copy of the data in the plain columns that `bayesalt.read` takes."""
         survived = self.upper == np.inf
-        table: dict[str, Any]
+        table: dict[str, Array]
         if (survived | (self.lower == self.upper)).all():
             table = {"time": self.lower, "status": np.where(survived, "censored", "failed")}
         else:
@@ -114,19 +127,23 @@ def tally(data: LifeData) -> str:
     return text + (f" ({data.dropped:,} incomplete rows dropped)" if data.dropped else "")
 
 
-def last_seen(data: Any) -> Array:
+def last_seen(data: Bounded) -> Array:
     """When each row was last seen: its failure, the end of its interval, or its censoring."""
     return np.where(data.upper < np.inf, data.upper, data.lower)
 
 
-def row_name(labels: Any, position: int) -> str:
+def row_name(labels: Labels | None, position: int) -> str:
     """A row as the user knows it: its line in a file, or its label in a DataFrame."""
     return f"row {position if labels is None else labels[position]}"
 
 
+def row_of(data: LifeData, position: int) -> str:
+    return row_name(data._labels, position)
+
+
 def place(data: LifeData, position: int, column: str) -> str:
     """The row and column, to begin a message with."""
-    return f"{row_name(data._labels, position)}, column {column!r}"
+    return f"{row_of(data, position)}, column {column!r}"
 
 
 def take(data: LifeData, rows: Array) -> LifeData:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.data import files, names
 from bayesalt.data.cells import Sheet
 from bayesalt.data.files import Table
@@ -16,9 +16,12 @@ from bayesalt.data.lifedata import LifeData, match
 from bayesalt.data.roles import assign
 from bayesalt.errors import DataError, DataWarning, warn
 
+type Source = LifeData | pd.DataFrame | Mapping[str, ArrayLike] | files.File
+"""Whatever `read` takes."""
+
 
 def read(
-    source: Any,
+    source: Source,
     *,
     time: str | None = None,
     status: str | None = None,
@@ -26,7 +29,7 @@ def read(
     lower: str | None = None,
     upper: str | None = None,
     entry: str | None = None,
-    failed: Any = None,
+    failed: object = None,
     ignore: Iterable[str] = (),
     wide: str | None = None,
     sheet: str | None = None,
@@ -88,7 +91,7 @@ def read(
     return data
 
 
-def as_life_data(data: Any, stresses: Iterable[str]) -> LifeData:
+def as_life_data(data: Source, stresses: Iterable[str]) -> LifeData:
     """What a model was given as data. Its stresses are never taken for another role."""
     return data if isinstance(data, LifeData) else read(data, ignore=stresses)
 
@@ -100,7 +103,7 @@ def _marks_header(text: str, stated: Mapping[str, str]) -> bool:
     return (names.role_of(text) or ("",))[0] in ("time", "lower")
 
 
-def _frame_table(source: Any) -> Table:
+def _frame_table(source: pd.DataFrame | Mapping[str, ArrayLike]) -> Table:
     try:
         frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame(source)
     except (TypeError, ValueError) as error:
@@ -114,10 +117,10 @@ def _frame_table(source: Any) -> Table:
     return Table(files.distinct(named), frame.index)
 
 
-def _plain(column: Any) -> Array:
+def _plain(column: pd.Series | pd.Index) -> Array:
     """A pandas column as a NumPy array, with nullable and categorical types undone."""
     if isinstance(column.dtype, np.dtype):
         return column.to_numpy()
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=float, na_value=np.nan)
-    return column.astype(object).to_numpy(dtype=object, na_value=None)
+    return column.astype(object).to_numpy(dtype=object, na_value=None)  # type: ignore[call-overload]

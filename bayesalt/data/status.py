@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.data.cells import Cells, text_of
 from bayesalt.data.names import heading, key
 from bayesalt.errors import DataError, listing
@@ -94,7 +93,7 @@ def is_status(cells: Cells) -> bool:
     return words <= _WORDS and plain and not _has_blanks(cells)
 
 
-def decode(cells: Cells, failed: Any) -> Array:
+def decode(cells: Cells, failed: object) -> Array:
     """1 for a failure, 0 for a survivor and NaN for an empty cell."""
     words = _words(cells)
     failures = _inferred(cells, words) if failed is None else _stated(cells, words, failed)
@@ -110,7 +109,7 @@ def _first(cells: Cells, words: Iterable[str]) -> int:
     return next(i for i, text in enumerate(cells.texts) if text and _word(text.lower()) in wanted)
 
 
-def _stated(cells: Cells, words: set[str], failed: Any) -> set[str]:
+def _stated(cells: Cells, words: set[str], failed: object) -> set[str]:
     values = failed if isinstance(failed, list | tuple | set) else [failed]
     failures = {_word((text_of(value) or "").lower()) for value in values}
     for same in ({"1", "true"}, {"0", "false"}):

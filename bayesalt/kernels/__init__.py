@@ -1,6 +1,5 @@
-"""The mathematics of the parametric models, as Numba kernels.
+"""The mathematics of the built-in models, as Numba kernels.
 
-Every formula is stated here once, with its gradient. The optimiser and the sampler call the
-kernels directly, and `bayesalt.graph` wraps the same kernels as PyTensor Ops. Family, rule, data
-and prior settings are all inputs, so one compilation serves every model.
+Every formula is stated here with its gradient, and the optimiser and the sampler call it directly.
+Family, rule, data and prior settings are all inputs, so one compilation serves every model.
 """

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numba import carray, types
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.kernels.geometry import backward, forward
 from bayesalt.kernels.jit import cached, kernel
 from bayesalt.kernels.likelihood import log_likelihood

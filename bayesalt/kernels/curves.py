@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.kernels import rules
 from bayesalt.kernels.gengamma import log1mexp
 from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import HAZARD, SURVIVAL, log_mean, softplus
 from bayesalt.kernels.rules import D_SPENT, LAMBDA, LOCATION, SIGMA, locate, log_curve, prepare
-from bayesalt.kernels.tables import ENTRY, EXPOSURE, LATER, PATH, PERIOD, Spec, read_spec
+from bayesalt.kernels.tables import EXPOSURE, LATER, PERIOD, Spec, read_spec
 
 
 @inner
@@ -108,18 +108,6 @@ def log_lives(
             log_s += _tails(spec, segments, state, paths[i], max(entries[i], threshold), scratch)[0]
             lives[d, i] = _log_life(spec, segments, state, paths[i], log_s)
     return lives
-
-
-@kernel
-def row_lives(theta: Array, layout: Array, segments: Array, rows: Array, hazards: Array) -> Array:
-    """A log life for each row, given the cumulative hazard that it reaches after entry."""
-    paths, entries = np.empty(hazards.size, np.int64), np.empty(hazards.size)
-    thetas, log_s = np.empty((1, theta.size)), np.empty((1, hazards.size))
-    for i in range(theta.size):
-        thetas[0, i] = theta[i]
-    for i in range(hazards.size):
-        paths[i], entries[i], log_s[0, i] = int(rows[i, PATH]), rows[i, ENTRY], -hazards[i]
-    return log_lives(thetas, layout, segments, paths, entries, log_s)[0]
 
 
 @kernel

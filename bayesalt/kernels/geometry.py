@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import softplus
 

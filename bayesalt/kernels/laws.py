@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.kernels import gengamma
 from bayesalt.kernels.gengamma import HALF_LOG_2PI, Shape, log1mexp, mirror, shape_of
 from bayesalt.kernels.jit import inner, kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.kernels.gengamma import log1mexp
 from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import CDF, DENSITY, HAZARD, SURVIVAL

@@ -6,7 +6,7 @@ in theta to ``grad``.
 
 import math
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.kernels import laws
 from bayesalt.kernels.gengamma import Shape, log1mexp, shape_of
 from bayesalt.kernels.jit import inner

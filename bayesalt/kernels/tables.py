@@ -15,7 +15,7 @@
 
 from typing import NamedTuple
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.kernels.jit import inner
 
 # Columns of `segments`. LATER is how many more lines the path has. A path with a PERIOD ends

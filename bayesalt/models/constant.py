@@ -1,19 +1,33 @@
 """Constant-stress tests."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
 
-from bayesalt.data.lifedata import find_column, for_model
-from bayesalt.data.reader import as_life_data
+from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, unknown
-from bayesalt.families import get_family
-from bayesalt.models.conditions import Conditions
-from bayesalt.models.regression import RegressionModel
-from bayesalt.models.stresses import Predictor, group_rows, relations_of, stress_column
-from bayesalt.relations import Relation
+from bayesalt.fits.parametric import ParametricModel
+from bayesalt.models.engine.regression import RegressionEngine
+from bayesalt.models.setup import Stresses, at_constant_stress, relations_of, stress_column
+from bayesalt.parts.families import get_family
+from bayesalt.parts.priors import Priors
 
 
-class ConstantStress(RegressionModel):
+class _Engine(RegressionEngine):
+    tag = "constant"
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return f"constant stress, {self.family.title}"
+
+    def structure(self) -> dict[str, object]:
+        return {
+            "family": self.family.name,
+            "stress": self.location.arguments(),
+            "sigma_stress": self.scale.arguments(),
+        }
+
+
+class ConstantStress(ParametricModel):
     """Each unit runs at one stress: ``ln T = intercept + sum of b g(stress) + sigma W``.
 
     Parameters
@@ -38,53 +52,26 @@ class ConstantStress(RegressionModel):
 
     def __init__(
         self,
-        data: Any,
+        data: Source,
         family: str = "weibull",
-        stress: Mapping[str, str | Relation] | None = None,
+        stress: Stresses | None = None,
         *,
-        sigma_stress: str | Sequence[str] | Mapping[str, str | Relation] | None = None,
-        priors: Any = None,
+        sigma_stress: str | Sequence[str] | Stresses | None = None,
+        priors: Priors = None,
     ) -> None:
-        self._family, location = get_family(family), relations_of(stress)
+        kind, location = get_family(family), relations_of(stress)
         if sigma_stress is not None and not isinstance(sigma_stress, Mapping):
             names = [sigma_stress] if isinstance(sigma_stress, str) else list(sigma_stress)
             for name in set(names) - location.keys():
                 raise unknown("stress in sigma_stress:", name, location)
             sigma_stress = {name: location[name] for name in names}
         scale = relations_of(sigma_stress, "sigma_stress")
-        if scale and not self._family.has_sigma:
+        if scale and not kind.has_sigma:
             raise DataError("the exponential family has no sigma to depend on stress")
-        data = as_life_data(data, location | scale)
-        self._columns = [find_column(data, name) for name in location | scale]
-        data = for_model(data, self._columns)
-
-        values, notes = {}, []
-        for relations in (location, scale):
-            for name, relation in relations.items():
-                values[name], relations[name], more = stress_column(data, name, relation)
-                notes += more
-        if data.schedule is not None:
-            notes.append(
-                "These data are from a step-stress test, and this model ignores the steps."
-            )
-        self._set_data(data, notes)
-        group, examples = group_rows(values.values(), len(data))
-        levels = {name: column[examples] for name, column in values.items()}
-        self._tested = Conditions(examples.size, levels, levels)
-        self._location, self._scale = Predictor(location, levels), Predictor(scale, levels)
-        self._set_parameters()
-        self._finish(group, examples, priors)
-
-    def _title(self) -> str:
-        return f"constant stress, {self._family.title}"
-
-    def _facts(self) -> dict[str, str]:
-        return self._relation_facts()
-
-    def _arguments(self) -> dict[str, Any]:
-        return {
-            "family": self._family.name,
-            "stress": self._location.arguments(),
-            "sigma_stress": self._scale.arguments(),
-            **self._prior_arguments(),
-        }
+        test = at_constant_stress(data, {**location, **scale, **location})
+        notes = list(test.assumptions)
+        for name in scale:  # Sigma may have a relation of its own to a stress.
+            _, scale[name], more = stress_column(test.data, name, scale[name])
+            notes += [note for note in more if note not in notes]
+        location = {name: test.relations[name] for name in location}
+        super().__init__(_Engine(replace(test, assumptions=notes), kind, location, scale, priors))

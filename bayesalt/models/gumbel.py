@@ -2,25 +2,32 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesalt.arguments import Array
+from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import for_model
-from bayesalt.data.reader import as_life_data
+from bayesalt.data.reader import Source, as_life_data
 from bayesalt.errors import DataError, FitError, listing
-from bayesalt.families import get_family
-from bayesalt.inference.maximum import Space
+from bayesalt.fits.interface import Likelihood
+from bayesalt.fits.parametric import ParametricModel
 from bayesalt.kernels.tables import FAILURE_RATE, NO_LAMBDA, Spec
-from bayesalt.likelihood import Likelihood, Rows
-from bayesalt.models.conditions import Conditions
-from bayesalt.models.parametric import ParametricModel
-from bayesalt.models.regression import LOG_SIGMA_LIMITS
-from bayesalt.models.step import failures_by_step, require_failures, schedule_for
-from bayesalt.models.stresses import Parameter
-from bayesalt.priors import Bell
-from bayesalt.schedules import Steps
+from bayesalt.models.engine.builtin import BuiltinEngine
+from bayesalt.models.engine.parameters import LinearParameters, Parameter
+from bayesalt.models.engine.regression import LOG_SIGMA_LIMITS
+from bayesalt.models.setup import schedule_for
+from bayesalt.models.step import failures_by_step, require_failures
+from bayesalt.parts.conditions import At, Conditions
+from bayesalt.parts.experiment import Experiment
+from bayesalt.parts.families import get_family
+from bayesalt.parts.priors import Bell, Priors
+from bayesalt.parts.rows import Rows
+from bayesalt.parts.schedules import Steps
+from bayesalt.solvers.maximum import Space
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 # The default priors. The likelihood is level as a step's theta goes to 0, so a vague prior would
 # put the posterior out there.
@@ -45,61 +52,84 @@ class GumbelStepStress(ParametricModel):
         ``scaled_theta1``, ...: theta with time in units of the step's mean failure time.
     """
 
-    _shears = False
-
-    def __init__(self, data: Any, schedule: Steps | None = None, *, priors: Any = None) -> None:
-        self._schedule = schedule_for(data, schedule)
-        steps = self._schedule
+    def __init__(
+        self, data: Source, schedule: Steps | None = None, *, priors: Priors = None
+    ) -> None:
+        steps = schedule_for(data, schedule)
         if not isinstance(steps, Steps) or not steps.changes.size or steps.period:
             raise DataError(
                 "the Gumbel-II model takes Steps with one change or more, and no period"
             )
-        self._set_data(for_model(as_life_data(data, ()), ()), [])
-        k = self._steps = steps.changes.size + 1
-        self._family, self._columns = get_family("gumbel2"), ()
-        self._spec = Spec(self._family.law, FAILURE_RATE, k, k, NO_LAMBDA, 0.0)
-        self._tested = Conditions(1, schedules=[Steps(steps.changes, step=np.arange(k))])
+        super().__init__(_Engine(data, steps, priors))
+
+
+class _Parameters(LinearParameters):
+    """ln theta_i is the location times beta_i, which is not linear in the kernels' parameters."""
+
+    def __init__(self, k: int) -> None:
         unit = np.eye(2 * k)
         betas = [
             Parameter(f"beta{i + 1}", k + i, -unit[k + i], 0, True, LOG_BETA) for i in range(k)
         ]
         thetas = [Parameter(f"theta{i + 1}", i, unit[i], positive=True) for i in range(k)]
-        self._parameters = [one for pair in zip(betas, thetas) for one in pair]
         scales = [
             Parameter(f"scaled_theta{i + 1}", i, unit[i], 0, True, LOG_SCALED_THETA)
             for i in range(k)
         ]
-        self._anchors = [*scales, *betas]
-        self._finish(np.zeros(len(self.data), dtype=np.int64), np.zeros(1, dtype=np.int64), priors)
+        super().__init__([one for pair in zip(betas, thetas) for one in pair], [*scales, *betas])
 
-    def _design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
-        return np.zeros(size), np.tile(np.eye(self._steps)[values["step"].astype(int)], 2)
+    def links(self, thetas: Array, familiar: bool) -> Array:
+        links = super().links(thetas, familiar)
+        links[:, 1::2] *= np.exp(links[:, ::2])
+        return links
 
-    def _conditions(self, at: Any) -> Conditions:
-        own = isinstance(at, Steps) and at._arguments() == self._schedule._arguments()
+    def unlink(self, links: Array) -> Array:
+        log_betas, log_thetas = links[:, ::2], links[:, 1::2]
+        return np.hstack([log_thetas / np.exp(log_betas), -log_betas])
+
+
+class _Engine(BuiltinEngine):
+    tag, title, shears = "gumbel", "Gumbel-II step stress", False
+
+    def __init__(self, source: Source, schedule: Steps, priors: Priors) -> None:
+        data, k = for_model(as_life_data(source, ()), ()), schedule.changes.size + 1
+        self._schedule, self._steps, self.family = schedule, k, get_family("gumbel2")
+        tested = Conditions(1, schedules=[Steps(schedule.changes, step=np.arange(1, k + 1))])
+        self.test = Experiment(data, tested, np.zeros(len(data), dtype=np.int64))
+        self.spec = Spec(self.family.law, FAILURE_RATE, k, k, NO_LAMBDA, 0.0)
+        self.parameters = _Parameters(k)
+        super().__init__(priors)
+
+    def design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
+        return np.zeros(size), np.tile(np.eye(self._steps)[values["step"].astype(int) - 1], 2)
+
+    def conditions(self, at: At) -> Conditions:
+        own = isinstance(at, Steps) and at.arguments() == self._schedule.arguments()
         if not (at is None or own or isinstance(at, Conditions)):
             raise FitError(
                 "GumbelStepStress has no relation between stress and life, so it cannot reach "
                 "another stress: leave at out, or fit StepStress(family='gumbel2', "
                 "rule='failure_rate')"
             )
-        return self._tested
+        return self.test.tested
 
-    # ln theta_i is the location times beta_i, which is not linear in the kernels' parameters.
+    def build_pymc(self) -> "pm.Model":
+        import pytensor.tensor as pt
 
-    def _links(self, thetas: Array, parameters: Sequence[Parameter]) -> Array:
-        partners = np.array(
-            [np.roll(p.row, self._steps) * (p.slot < self._steps) for p in parameters]
-        )
-        return super()._links(thetas, parameters) * np.exp(-thetas @ partners.T)
+        from bayesalt.models.engine.graph import Builder
 
-    def _unlink(self, links: Array) -> Array:
-        log_betas, log_thetas = links[:, ::2], links[:, 1::2]
-        return np.hstack([log_thetas / np.exp(log_betas), -log_betas])
+        with Builder(self, self.prior) as graph:
+            betas, thetas = graph.carriers[self._steps :], []
+            for i, log_unit in enumerate(self.adjustment(self.prior.carriers).log_units):
+                theta = graph.carriers[i] * np.exp(log_unit * betas[i])
+                thetas.append(graph.report(f"theta{i + 1}", theta))
+            sigma = 1 / pt.stack(betas)
+            graph.observe(sigma * pt.log(pt.stack(thetas)), sigma)
+        return graph.model
 
-    def _adjustment(self, chosen: Sequence[Parameter]) -> "_FromTheta":
+    def adjustment(self, chosen: Sequence[Parameter]) -> "_FromTheta":
         scaled = [one.name.startswith("scaled") for one in chosen[: self._steps]]
-        return _FromTheta(tuple(self._log_step_times(self._rows) * scaled))
+        return _FromTheta(tuple(self._log_step_times(self.test.rows) * scaled))
 
     def _log_step_times(self, rows: Rows) -> Array:
         """The log of each step's mean failure time, or of a change time if it has no failures."""
@@ -109,12 +139,12 @@ class GumbelStepStress(ParametricModel):
         totals = np.bincount(steps, failures.weight * failures.upper, self._steps)
         return np.log(np.where(counts, totals / counts.clip(1), [*changes, changes[-1]]))
 
-    def _starts(self, rows: Rows) -> Iterator[Array]:
+    def starts(self, rows: Rows) -> Iterator[Array]:
         middles = self._log_step_times(rows)
         for log_sigma in (-0.5, -2.0, 0.5):
             yield np.append(middles, np.full(self._steps, log_sigma))
 
-    def _space(self, rows: Rows) -> Space:
+    def space(self, rows: Rows) -> Space:
         k = self._steps
         names = [f"step {i} (beta{i}, theta{i})" for i in range(1, k + 1)] * 2
         low, high = (
@@ -122,30 +152,23 @@ class GumbelStepStress(ParametricModel):
         )
         return Space(names, low, high, fragile=range(1, k))
 
-    def _require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
-        if (rows.lower == rows.upper)[rows.failed].all():
+    def require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
+        if not rows.inspected.any():
             require_failures(rows, self._schedule, "each step has parameters of its own")
 
-    def _gap(self) -> str | None:
-        steps = np.flatnonzero(failures_by_step(self._rows, self._schedule) < 2) + 1
+    def gap(self) -> str | None:
+        steps = np.flatnonzero(failures_by_step(self.test.rows, self._schedule) < 2) + 1
         return f"Fewer than 2 units failed in step {listing(steps)}" if steps.size else None
 
-    @property
-    def _stresses(self) -> list[str]:
-        return []
-
-    def _default_use(self) -> Any:
+    def default_use(self) -> At:
         return self._schedule
 
-    def _title(self) -> str:
-        return "Gumbel-II step stress"
-
-    def _facts(self) -> dict[str, str]:
-        counts = failures_by_step(self._rows, self._schedule).astype(int)
+    def facts(self) -> dict[str, str]:
+        counts = failures_by_step(self.test.rows, self._schedule).astype(int)
         return {"schedule": str(self._schedule), "failures by step": listing(counts)}
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"schedule": self._schedule, **self._prior_arguments()}
+    def structure(self) -> dict[str, object]:
+        return {"schedule": self._schedule}
 
 
 @dataclass(frozen=True)
@@ -154,7 +177,7 @@ class _FromTheta:
 
     log_units: tuple[float, ...]
 
-    def __call__(self, theta: list[Any]) -> list[Any]:
+    def __call__(self, theta: list[Array]) -> list[Array]:
         k = len(self.log_units)
         locations = [
             unit + theta[i] * np.exp(theta[k + i]) for i, unit in enumerate(self.log_units)

@@ -4,9 +4,10 @@ Bands and bars are intervals of probability ``prob``. Of very many stress levels
 the most units are drawn.
 """
 
-from bayesalt.plots.inference import parameters, regions, sensitivity, sweep
-from bayesalt.plots.life import hazard, life_stress, probability, rates, survival
+from bayesalt.plots.inference import parameters, sensitivity, sweep
+from bayesalt.plots.life import hazard, life_stress, probability, survival
 from bayesalt.plots.observed import histogram, predictive, residuals, schedule
+from bayesalt.plots.own import rates, regions
 
 __all__ = [
     "hazard",

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of life tests: arguments, files, display and workers."""

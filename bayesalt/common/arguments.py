@@ -1,0 +1,92 @@
+"""Checks on the numbers that users pass as arguments."""
+
+import os
+from itertools import pairwise
+from numbers import Integral, Real
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayesalt.errors import DataError
+
+type Array = NDArray[Any]
+type FilePath = str | os.PathLike[str]
+type Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+class Objective(Protocol):
+    """A function that gives its value and its gradient."""
+
+    def __call__(self, x: Array, /) -> tuple[float, Array]: ...
+
+
+def numbers(name: str, value: ArrayLike) -> Array:
+    """One finite number or a list of them, as a new vector."""
+    try:
+        if np.asarray(value).dtype.kind in "mM":
+            raise TypeError  # As a float, a duration would be a count of its internal ticks.
+        array = np.array(value, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must be a number or a list of numbers, not {value!r}") from None
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise DataError(f"{name} must be a finite number or a flat list of them, not {value!r}")
+    return array
+
+
+def positive(name: str, value: ArrayLike) -> Array:
+    """One positive number or a list of them."""
+    array = numbers(name, value)
+    if (array <= 0).any():
+        raise DataError(f"{name} must be positive, not {array[array <= 0][0]:g}")
+    return array
+
+
+def increasing(name: str, value: ArrayLike) -> Array:
+    """A strictly increasing list of numbers."""
+    array = numbers(name, value)
+    for first, second in pairwise(array):
+        if second <= first:
+            raise DataError(
+                f"{name} are out of order: they must increase, but {second:g} follows {first:g}"
+            )
+    return array
+
+
+def probabilities(name: str, value: ArrayLike) -> Array:
+    """Numbers strictly between 0 and 1."""
+    array = numbers(name, value)
+    bad = (array <= 0) | (array >= 1)
+    if bad.any():
+        raise DataError(f"{name} must lie between 0 and 1 (0.1 for 10%), not {array[bad][0]:g}")
+    return array
+
+
+def tails(prob: float) -> tuple[float, float]:
+    """The two cumulative probabilities that bound an equal-tailed interval."""
+    if not isinstance(prob, Real):
+        raise DataError(f"prob must be one number between 0 and 1, not {prob!r}")
+    mass = float(probabilities("prob", prob)[0])
+    return (1 - mass) / 2, (1 + mass) / 2
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    """A whole number, no smaller than ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def recorded_seed(random_seed: Seed) -> int:
+    """The seed as a whole number that can be reported; a fresh one if there is none."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(random_seed).integers(2**31))
+    return whole("the random seed", random_seed, 0)
+
+
+def times_from_zero(value: ArrayLike) -> Array:
+    """One time or a list of them, none negative."""
+    array = numbers("time", value)
+    if (array < 0).any():
+        raise DataError(f"a time must not be negative, and {array.min():g} is")
+    return array

@@ -1,0 +1,281 @@
+"""The interface between a model and all that follows it.
+
+A model is a thin public object around an `Engine`. Fits, checks, plots and output see only the
+engine. One with a life distribution is a `LifeEngine`, which computes in a vector theta of its own
+choosing; ``thetas`` always has a line for each such vector.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesalt.common.arguments import Array
+from bayesalt.errors import DataError, FitError
+from bayesalt.fits.parameters import Parameters
+from bayesalt.parts.conditions import At, Conditions, parse
+from bayesalt.parts.experiment import Experiment
+from bayesalt.parts.families import Family
+from bayesalt.parts.paths import Paths
+from bayesalt.parts.rows import Rows
+from bayesalt.solvers.maximum import Maximum, Space, find_maximum
+from bayesalt.solvers.nuts import Target
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from matplotlib.figure import Figure
+
+type Variables = Mapping[str, tuple[tuple[str, ...], Array]]
+"""By name: the dimensions after the draws', and the values with a line for each draw."""
+
+DEEPEST = 700.0  # The largest cumulative hazard whose survival a float can hold.
+
+
+class OwnFigure(NamedTuple):
+    """A plot that only one kind of model has.
+
+    ``draw`` takes the fit and then the plot's own arguments. ``in_report`` gives those arguments
+    for a fit's ``method``, use stress and ``prob``; or None to leave the plot out.
+    """
+
+    title: str
+    draw: Callable[..., "Figure"]
+    in_report: Callable[[str, At, float], Mapping[str, object] | None]
+
+
+class Engine(ABC):
+    """What every model tells of itself, whether or not it has a life distribution."""
+
+    tag: ClassVar[str]
+    """The model's name in saved fits."""
+    test: Experiment
+    title: str
+    reaches_use = True
+    """Whether life can be asked for at a stress that was not tested."""
+
+    @abstractmethod
+    def facts(self) -> dict[str, str]:
+        """The structure, as lines to show."""
+
+    @abstractmethod
+    def arguments(self) -> dict[str, object]:
+        """The model's keywords, other than the data."""
+
+    @abstractmethod
+    def saved_arguments(self) -> dict[str, object]:
+        """The same with the defaults written out, which later releases are then free to change."""
+
+    @abstractmethod
+    def prior_table(self) -> pd.DataFrame:
+        """The priors in force, described in the column ``prior``."""
+
+    @abstractmethod
+    def build_pymc(self) -> "pm.Model":
+        """A new ``pm.Model`` with the same priors and likelihood."""
+
+    def conditions(self, at: At) -> Conditions:
+        """The user's ``at``, checked. With none, a step-stress test's own schedules."""
+        own = at is None and self.test.tested.schedules
+        return self.test.tested if own else parse(at, self.test.stresses)
+
+    def default_use(self) -> At:
+        """The use condition that comes with the data, if any."""
+        return self.test.use()
+
+    def figures(self) -> Mapping[str, OwnFigure]:
+        """The plots that only this kind of model has, by name."""
+        return {}
+
+
+class Likelihood(Protocol):
+    """The log-likelihood of some rows."""
+
+    def __call__(self, theta: Array, /) -> tuple[float, Array]:
+        """The total, and its gradient."""
+
+    def pointwise(self, thetas: Array, part: slice = ..., /) -> Array:
+        """That of one unit of each row, or of a part of the rows, with a line for each theta."""
+
+
+class NoPriorDraws(FitError):
+    """The priors cannot be drawn from, as when one is improper."""
+
+
+class PriorSet(ABC):
+    """A model's priors, as a density of coordinates x that determine theta."""
+
+    flat: bool
+    coords: Mapping[str, Array] = {}
+    """The labels along any dimensions that the variables have."""
+
+    @abstractmethod
+    def thetas(self, x: Array) -> Array:
+        """Theta for each line of x."""
+
+    @abstractmethod
+    def variables(self, x: Array) -> Variables:
+        """The parameters, and whatever else has a prior, in the user's units."""
+
+    @abstractmethod
+    def locate(self, draws: xr.Dataset) -> Array:
+        """The inverse of `variables`, with a line for each draw."""
+
+    @abstractmethod
+    def log_densities(self, x: Array) -> Variables:
+        """Each prior's log density, in the user's units."""
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Independent draws of x. It may raise `NoPriorDraws`."""
+
+    @abstractmethod
+    def mode(self) -> tuple[Array, Array, list[str]]:
+        """Theta at the posterior's mode, its covariance, and warnings."""
+
+    @abstractmethod
+    def target(self) -> Target:
+        """The log posterior of x, ready for the sampler."""
+
+    @abstractmethod
+    def cautions(self, x: Array) -> list[str]:
+        """Reasons, other than the sampler's diagnostics, to distrust these posterior draws."""
+
+
+class Curves(NamedTuple):
+    """ln S, ln F and the log hazard, each with a line for each theta."""
+
+    log_s: Array
+    log_f: Array
+    log_h: Array
+
+
+class Course(ABC):
+    """Life along some `Paths`.
+
+    ``which`` gives each point its condition. ``times`` and ``log_survivals`` have a column for
+    each point, and either one line or a line for each theta.
+    """
+
+    @abstractmethod
+    def curves(self, thetas: Array, which: Array, times: Array) -> Curves: ...
+
+    @abstractmethod
+    def log_lives(self, thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
+        """The log of the time at which survival since entry falls to each value."""
+
+    def log_means(self, thetas: Array) -> Array | None:
+        """Each condition's log mean life, if it has a closed form. Otherwise it is integrated."""
+        return None
+
+    def depth(self, thetas: Array) -> float:
+        """The cumulative hazard up to which survival is computed accurately."""
+        return DEEPEST
+
+    def audit(self, thetas: Array, links: Array, times: Array | None) -> None:  # noqa: B027
+        """Raise or warn if answers about to be reported, at these times if any, are not sound."""
+
+
+class Paper(NamedTuple):
+    """A probability scale on which life at a constant stress is straight, or nearly so."""
+
+    family: Family
+    lam: float
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Stands in a saved fit for an argument that is code, which is never saved.
+
+    ``content`` is plain data, with which the model can show its estimates without the code, and
+    check the ``code`` that is given on loading.
+    """
+
+    content: Mapping[str, Any]
+    code: Callable[..., object] | None = None
+
+
+class CodeMismatch(DataError):
+    """The code that was given on loading is not the code of the saved model."""
+
+
+class LifeEngine(Engine):
+    """A model with a life distribution at each stress."""
+
+    parameters: Parameters
+    distribution: str
+    """The life distribution's name, for legends."""
+    cycles: bool
+    """Whether `along` takes a duty cycle as one period that repeats, not written out."""
+    complete = True
+    """False for a saved model whose code is missing, which knows only its parameters."""
+    loo_caveats: tuple[str, ...] = ()
+
+    @property
+    @abstractmethod
+    def prior(self) -> PriorSet: ...
+
+    @abstractmethod
+    def likelihood_of(self, rows: Rows) -> Likelihood:
+        """For the test's own sorted rows, or simulated ones."""
+
+    @abstractmethod
+    def along(self, paths: Paths) -> Course: ...
+
+    @abstractmethod
+    def paper(self, theta: Array) -> Paper: ...
+
+    @abstractmethod
+    def starts(self, rows: Rows) -> Iterator[Array]:
+        """Starting values for the MLE, the best first."""
+
+    @abstractmethod
+    def space(self, rows: Rows) -> Space: ...
+
+    def require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
+        """Raise `FitError` if it is plain without a search that no MLE exists."""
+
+    def threshold(self, theta: Array) -> float | None:
+        """The time before which no unit fails, if that is a parameter with no Wald interval."""
+        return None
+
+    def comparable(self, other: "LifeEngine") -> bool:
+        """Whether `obstacle` can tell, from the two structures alone, how the models nest."""
+        return False
+
+    def obstacle(self, bigger: "LifeEngine") -> str | None:
+        """Why this model is not a special case of a `comparable` one, if it is not."""
+        raise NotImplementedError
+
+    def outlines(self, thetas: Array, priors: bool) -> dict[str, Outline]:
+        """What to save in place of any arguments that are code, for a fit that lies at ``thetas``.
+
+        ``priors`` says whether that fit rests on the priors.
+        """
+        return {}
+
+    # What follows from the above.
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.likelihood_of(self.test.rows)
+
+    def log_likelihood(self, theta: Array) -> float:
+        """The total, for reporting."""
+        return self.likelihood(theta)[0]
+
+    def maximum(self, rows: Rows | None = None, start: Array | None = None) -> Maximum:
+        """The MLE. A refit gives its rows and a ``start``, and is not probed for plateaus."""
+        likelihood = self.likelihood if rows is None else self.likelihood_of(rows)
+        rows = self.test.rows if rows is None else rows
+        if not rows.failed.any():
+            raise FitError("no MLE exists with no failures: sample() gives a lower bound on life")
+        self.require_estimable(rows, likelihood)
+        starts = (
+            one for part in ([] if start is None else [start], self.starts(rows)) for one in part
+        )
+        return find_maximum(likelihood, starts, self.space(rows), probe=start is None)

@@ -1,0 +1,129 @@
+"""What every model offers, whether or not it has a life distribution."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from bayesalt.common.arguments import Seed
+from bayesalt.common.display import Page
+from bayesalt.data.lifedata import LifeData, tally
+from bayesalt.data.reader import Source
+from bayesalt.errors import DataError, DataWarning, warn
+from bayesalt.fits.imported import Imported
+from bayesalt.fits.interface import Engine
+from bayesalt.fits.result import Result
+from bayesalt.fits.sweep import prior_sweep
+from bayesalt.parts.conditions import At
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Model(ABC):
+    """Data, a structure and priors. A model never changes, and building one fits nothing."""
+
+    data: LifeData
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self.data = engine, engine.test.data
+        self._built: tuple[pm.Model, int] | None = None
+        warn(engine.test.new_notes, DataWarning)
+
+    @abstractmethod
+    def mle(self) -> Result[Self]:
+        """The maximum-likelihood fit."""
+
+    @abstractmethod
+    def sample(self, draws: int = 1000, *, random_seed: Seed = None) -> Result[Self]:
+        """Sample the posterior."""
+
+    @abstractmethod
+    def posterior(self, idata: Imported) -> Result[Self]:
+        """A full posterior fit, from draws that were made elsewhere."""
+
+    @abstractmethod
+    def with_priors(self, priors: Any) -> Self:
+        """The same model with other priors."""
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The priors in force."""
+        return self._engine.prior_table()
+
+    def with_data(self, data: Source) -> Self:
+        """The same model for other data, such as a simulated test."""
+        return rebuilt(self, data)
+
+    @property
+    def pymc_model(self) -> "pm.Model":
+        """An ordinary ``pm.Model`` with the same priors and likelihood, built on first use.
+
+        It is free to extend. Fit an extended one with PyMC's own functions, and bring the draws
+        back with `posterior`.
+        """
+        if self._built is None:
+            model = self._engine.build_pymc()
+            self._built = model, _size(model)
+        return self._built[0]
+
+    def prior_sweep(
+        self,
+        priors: Mapping[str, object],
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        random_seed: Seed = None,
+        n_jobs: int | None = None,
+        **sampling: Any,
+    ) -> pd.DataFrame:
+        """Sample the posterior under each named set of priors, and stack the summaries.
+
+        A set is whatever `with_priors` takes. With ``at``, life at that stress is included. Other
+        keywords go to ``sample``. `bayesalt.plots.sweep` draws the table.
+        """
+        if not isinstance(priors, Mapping) or not priors:
+            raise DataError("prior_sweep takes a dict from a name to a set of priors")
+        samplers = {name: self.with_priors(one).sample for name, one in priors.items()}
+        return prior_sweep(samplers, at, prob, random_seed, n_jobs, sampling, self.data.time_unit)
+
+    def _page(self) -> Page:
+        facts = {"data": tally(self.data), **self._engine.facts()}
+        return Page(self._engine.title, facts, self.priors, self._engine.test.notes)
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def __getstate__(self) -> dict[str, object]:
+        """Workers get the model without its PyMC graph, which they can rebuild."""
+        return self.__dict__ | {"_built": None}
+
+
+# These are functions so that they stay out of a model's public attributes.
+
+
+def engine_of(model: Model) -> Engine:
+    return model._engine
+
+
+def rebuilt[M: Model](model: M, data: Source, **changes: object) -> M:
+    """A model of the same kind, with other data or arguments."""
+    return type(model)(data, **model._engine.arguments() | changes)  # type: ignore[arg-type]
+
+
+def extension_notes(model: Model) -> list[str]:
+    """The warning that a fit needs if the user has added to ``pymc_model``."""
+    if model._built is None or _size(model._built[0]) == model._built[1]:
+        return []
+    return [
+        "pymc_model has been extended, but this fit ignores what was added: use pm.sample or "
+        "pm.find_MAP on it instead, and model.posterior to bring the draws back."
+    ]
+
+
+def _size(model: "pm.Model") -> int:
+    return len(model.basic_RVs) + len(model.potentials)

@@ -1,0 +1,222 @@
+"""The questions about life that any parametric fit answers, as functions of theta."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit, log_expit, logit, logsumexp
+
+from bayesalt.common.arguments import Array, probabilities, times_from_zero
+from bayesalt.errors import DataError
+from bayesalt.fits.interface import Course, Curves, Engine, LifeEngine
+from bayesalt.parts.conditions import At, Conditions
+from bayesalt.parts.paths import NO_TIMES, paths_of
+from bayesalt.solvers.quantity import Link, Quantity, crossed_index
+
+# Under a schedule, survival is integrated between the times at which the cumulative hazard
+# reaches these values.
+_HAZARDS = np.r_[np.geomspace(1e-12, 1, 25), np.arange(2, 40, 2.0), np.geomspace(40, 700, 14)]
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+LOG_HUGE = 690.0
+_BATCH = 500  # Draws integrated at a time.
+
+
+class Questions:
+    """Builds each `Quantity` for one model."""
+
+    def __init__(self, engine: LifeEngine) -> None:
+        self.engine = engine
+
+    def _written_out(self, at: Conditions) -> bool:
+        """Whether a duty cycle has to be written out, as far as it is needed."""
+        return not self.engine.cycles and any(one.period for one in at.schedules)
+
+    def _course(self, at: Conditions, times: Array = NO_TIMES, fine: bool = False) -> Course:
+        return self.engine.along(paths_of(at, times, fine=fine, unroll=not self.engine.cycles))
+
+    def audit(self, at: Conditions, times: Array | None = None) -> Callable[[Array, Array], None]:
+        """See `Quantity.audit`."""
+        reach = NO_TIMES if times is None else times
+        return lambda thetas, links: self._course(at, reach).audit(thetas, links, times)
+
+    def log_lives(
+        self, thetas: Array, at: Conditions, which: Array, entries: Array, log_survivals: Array
+    ) -> Array:
+        """When survival since entry falls to each value, under the conditions ``which``."""
+        periods = [one.period for one in at.schedules if one.period]
+        horizon = np.array([8 * max(periods)] if self._written_out(at) else [])
+        while True:
+            course = self._course(at, horizon, fine=True)
+            lives = course.log_lives(thetas, which, entries, log_survivals)
+            if not horizon.size or not lives.max() > np.log(horizon[0]):
+                return lives
+            horizon *= 2
+
+    def curves(
+        self, at: Conditions, t: Array, which: Array | None = None
+    ) -> Callable[[Array], Curves]:
+        """The curves at each time, under its own condition in ``which``, or else under all."""
+        course = self._course(at, t)
+        points = np.arange(at.size).repeat(t.size) if which is None else which
+        times = np.tile(t, at.size) if which is None else t
+        return lambda thetas: course.curves(thetas, points, times[None])
+
+    def quantile(self, p: ArrayLike, at: At = None) -> Quantity:
+        fractions, where = probabilities("the fraction failed", p), self.engine.conditions(at)
+        which = np.arange(where.size).repeat(fractions.size)
+        log_odds = np.tile(logit(fractions), where.size)
+
+        def link(thetas: Array, shift: float = 0.0) -> Array:
+            log_s = log_expit(-log_odds - shift)[None]
+            return self.log_lives(thetas, where, which, np.zeros(which.size), log_s)
+
+        def guide(theta: Array) -> Link:
+            """The odds of surviving to theta's quantile, scaled to move as log time does."""
+            times = np.exp(link(theta[None]).clip(-LOG_HUGE, LOG_HUGE))
+            pace = link(theta[None], 0.5) - link(theta[None], -0.5)
+            evaluate = self.curves(where, times[0], which)
+            return lambda thetas: pace * np.subtract(*evaluate(thetas)[:2])
+
+        quantity = self._time(crossed_index(where.labels, "fraction", fractions), link, where)
+        return replace(quantity, guide=guide) if where.schedules else quantity
+
+    def _time(self, index: pd.Index, link: Link, at: Conditions, mean: bool = False) -> Quantity:
+        """A time, given its log. Past a threshold, it is the excess whose log is nearly linear."""
+
+        def near(theta: Array) -> Quantity:
+            mu = self.engine.threshold(theta)
+            if mu is None:
+                return quantity
+            return Quantity(index, lambda t: np.log(np.exp(link(t)) - mu), lambda x: mu + np.exp(x))
+
+        quantity = Quantity(index, link, near=near, can_be_infinite=mean, audit=self.audit(at))
+        return quantity
+
+    def reliability(self, t: ArrayLike, at: At = None) -> Quantity:
+        times, where = times_from_zero(t), self.engine.conditions(at)
+        evaluate = self.curves(where, times)
+
+        def log_odds(thetas: Array) -> Array:
+            log_s, log_f, _ = evaluate(thetas)
+            return log_f - log_s
+
+        def near(theta: Array) -> Quantity:
+            family, lam = self.engine.paper(theta)
+            return replace(
+                quantity,
+                link=lambda thetas: family.quantile(log_odds(thetas), lam),
+                finish=lambda w: expit(-np.where(np.isinf(w), w, family.log_odds(w, lam))),
+            )
+
+        index = crossed_index(where.labels, "time", times)
+        quantity = Quantity(
+            index, log_odds, lambda odds: expit(-odds), near, audit=self.audit(where, times)
+        )
+        return quantity
+
+    def hazard(self, t: ArrayLike, at: At = None) -> Quantity:
+        times, where = times_from_zero(t), self.engine.conditions(at)
+        if (times == 0).any():
+            raise DataError("the hazard needs a positive time")
+        evaluate = self.curves(where, times)
+        index = crossed_index(where.labels, "time", times)
+        return Quantity(
+            index, lambda thetas: evaluate(thetas).log_h, audit=self.audit(where, times)
+        )
+
+    def mttf(self, at: At = None) -> Quantity:
+        where = self.engine.conditions(at)
+
+        def held(thetas: Array) -> Array:
+            closed_form = self._course(where).log_means(thetas)
+            return integrated(thetas) if closed_form is None else closed_form
+
+        def integrated(thetas: Array, knots_of: Array | None = None) -> Array:
+            batches = np.split(thetas, range(_BATCH, len(thetas), _BATCH))
+            each = [where.pick(i) for i in range(where.size)]
+            return np.block(
+                [[self._log_mean(b, one, knots_of)[:, None] for one in each] for b in batches]
+            )
+
+        index = crossed_index(where.labels, None, np.zeros(1))
+        if not where.schedules:
+            return self._time(index, held, where, mean=True)
+        # Knots that moved with theta would pass over the corners of a duty cycle.
+        quantity = self._time(index, integrated, where, mean=True)
+        return replace(quantity, guide=lambda theta: partial(integrated, knots_of=theta))
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _log_mean(self, thetas: Array, at: Conditions, knots_of: Array | None) -> Array:
+        """The integral of survival over log time, and of a power-law tail beyond its end."""
+        schedule = at.schedules[0] if at.schedules else None
+        written_out = self._written_out(at)
+        deepest = 24 if written_out else self._course(at).depth(thetas)
+        hazards = _HAZARDS[deepest * (1 + 1e-9) >= _HAZARDS]
+        first = np.zeros(hazards.size, dtype=np.int64)
+        source = thetas if knots_of is None else knots_of[None]
+        knots = self.log_lives(source, at, first, 0.0 * first, -hazards[None])
+        knots = np.broadcast_to(knots.clip(-LOG_HUGE, LOG_HUGE), (len(thetas), hazards.size))
+        if schedule:  # Survival has a corner at each change; after 30 cycles they are slight.
+            changes = schedule.staircase(np.array([30 * (schedule.period or 0)])).ends[:-1]
+            corners = np.log(changes if schedule.period else schedule.changes)
+            knots = np.sort(np.hstack([knots, corners.clip(knots[:, :1], knots[:, -1:])]), axis=1)
+        widths = np.diff(knots, axis=1)[..., None]
+        nodes = (knots[:, :-1, None] + widths * (_NODES + 1) / 2).reshape(len(thetas), -1)
+        points = np.hstack([nodes, knots[:, -1:] - 1, knots[:, -1:]])
+        horizon = np.exp([knots.max()] if written_out else [])
+        which = np.zeros(points.shape[1], dtype=np.int64)
+        log_s = self._course(at, horizon, fine=True).curves(thetas, which, np.exp(points)).log_s
+        body = np.log(widths * _WEIGHTS / 2).reshape(nodes.shape) + nodes + log_s[:, :-2]
+        power = log_s[:, -2] - log_s[:, -1]
+        tail = np.where(power > 1, points[:, -1] + log_s[:, -1] - np.log(power - 1), np.inf)
+        tail[np.isneginf(log_s[:, -1])] = -np.inf
+        return np.logaddexp(logsumexp(np.hstack([knots[:, :1], body]), axis=1), tail)
+
+    def acceleration_factor(self, at: At, use: At = None, *, p: float = 0.5) -> Quantity:
+        use = self.engine.default_use() if use is None else use
+        if use is None:
+            raise DataError(
+                "an acceleration factor compares two stresses: give use= as well as at="
+            )
+        tested, used = self.quantile(p, at), self.quantile(p, one_condition(self.engine, use))
+        if len(used.index) != 1:
+            raise DataError("an acceleration factor takes one fraction p")
+        index = crossed_index(self.engine.conditions(at).labels, None, np.zeros(1))
+        return _joined(index, np.subtract, [used, tested])
+
+    def headline(self, at: At, mean: bool = True) -> Quantity:
+        """The 10% life, the median and the mean, at one use condition."""
+        where = one_condition(self.engine, at)
+        parts = [self.quantile([0.1, 0.5], where), *([self.mttf(where)] if mean else [])]
+        index = pd.Index(["b10", "median", "mttf"][: 2 + mean])
+        whole = _joined(index, lambda *links: np.hstack(links), parts)
+        return replace(self._time(index, whole.link, where, mean), guide=whole.guide)
+
+
+def one_condition(engine: Engine, at: At) -> Conditions:
+    """The user's ``at``, where it must be a single condition."""
+    where = engine.conditions(at)
+    if where.size != 1:
+        raise DataError("this needs one use condition, with a single value for each stress")
+    return where
+
+
+def _joined(index: pd.Index, join: Callable[..., Array], parts: list[Quantity]) -> Quantity:
+    """A quantity whose link, and whose guide if any part has one, is made from those of parts."""
+
+    def link(parts: list[Quantity]) -> Link:
+        return lambda thetas: join(*(part.link(thetas) for part in parts))
+
+    def guide(theta: Array) -> Link:
+        return link([part.guided(theta) for part in parts])
+
+    def audit(thetas: Array, links: Array) -> None:
+        for part in parts:
+            if part.audit:
+                part.audit(thetas, links)
+
+    guided = any(part.guide for part in parts)
+    return Quantity(index, link(parts), guide=guide if guided else None, audit=audit)

@@ -1,0 +1,177 @@
+"""Intervals around a point estimate: from the curvature there, or from the profile likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from bayesalt.common.arguments import Array, tails
+from bayesalt.errors import warn
+from bayesalt.fits.fit import LifeEstimate
+from bayesalt.fits.interface import LifeEngine
+from bayesalt.fits.result import Stored
+from bayesalt.solvers.newton import spectrum
+from bayesalt.solvers.profile import Profiler
+from bayesalt.solvers.quantity import Quantity, interval_table
+
+_STEP = 1e-4  # For the delta method, in standard errors.
+_KNOWN_THRESHOLD = (
+    "This interval treats the threshold mu as known, so it is too narrow for early life. "
+    "The posterior allows for mu."
+)
+
+
+class Wald(LifeEstimate):
+    """An estimate with a covariance matrix. Intervals are Wald's, by the delta method."""
+
+    def __init__(
+        self, engine: LifeEngine, theta: Array, cov: Array, loglik: float | None = None
+    ) -> None:
+        self.engine, self.theta, self.thetas, self.cov = engine, theta, theta[None], cov
+        self.loglik = engine.log_likelihood(theta) if loglik is None else loglik
+
+    @property
+    def best(self) -> Array:
+        return self.thetas
+
+    def point(self, quantity: Quantity) -> Array:
+        return quantity.values(self.thetas)[0]
+
+    @cached_property
+    def axes(self) -> Array:
+        """Steps of one standard error, in independent directions."""
+        values, vectors, scales = spectrum(self.cov)
+        return (vectors * np.sqrt(np.maximum(values, 0))).T / scales * (self.cov.diagonal() > 0)
+
+    def loadings(self, quantity: Quantity) -> tuple[Array, Array]:
+        """The link, and how far it moves with each independent step of one standard error."""
+        link, change = quantity.linearise(self.theta, _STEP * self.axes)
+        if quantity.irregular is not None:
+            change[:, quantity.irregular] = np.nan
+        return link, change / _STEP
+
+    @np.errstate(all="ignore")
+    def natural_loadings(self, familiar: bool) -> Array:
+        """The parameters' loadings in the user's units."""
+        parameters = self.engine.parameters
+        link, loadings = self.loadings(parameters.quantity(familiar))
+        return loadings * parameters.support.of(slice(link.size)).slopes(link)
+
+    def deviations(self, familiar: bool) -> Array:
+        return np.hypot.reduce(np.abs(self.natural_loadings(familiar)), axis=0)
+
+    def _prepare(self, quantity: Quantity, prob: float) -> tuple[float, Array, Quantity]:
+        """The normal quantile, the estimate, and the quantity on the scale for its interval."""
+        if self.engine.threshold(self.theta) is not None and quantity.irregular is None:
+            warn([_KNOWN_THRESHOLD])
+        z, estimate = ndtri(tails(prob)[1]), self.point(quantity)
+        local = quantity.near(self.theta) if quantity.near and not quantity.guide else quantity
+        return z, estimate, local
+
+    @np.errstate(all="ignore")
+    def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
+        z, estimate, quantity = self._prepare(quantity, prob)
+        link, loadings = self.loadings(quantity.guided(self.theta))
+        errors = np.linalg.norm(loadings, axis=0)
+        lower, upper = link - z * errors, link + z * errors
+        if quantity.guide:  # Go to the two points of the Wald ellipsoid where the guide is extreme.
+            steps = np.nan_to_num(z * loadings / errors).T @ self.axes
+            lower, upper = (quantity.link(self.theta + s).diagonal() for s in (-steps, steps))
+            link = quantity.link(self.thetas)[0]
+        if quantity.can_be_infinite:  # It is, if it is at any end of a parameter's interval.
+            errors = np.sqrt(self.cov.diagonal())
+            ends = z * self.cov[errors > 0] / errors[errors > 0, None]
+            infinite = quantity.link(self.theta + np.vstack([ends, -ends])) == np.inf
+            upper = np.where(infinite.any(axis=0) | (link == np.inf), np.inf, upper)
+            lower = np.where(link == np.inf, np.nan, lower)
+        return interval_table(quantity.index, estimate, *map(quantity.finish, (lower, upper)))
+
+    def facts(self) -> dict[str, str]:
+        return {"log-likelihood": f"{self.loglik:.4f}"}
+
+    def stored(self) -> Stored:
+        quantity = self.engine.parameters.quantity(familiar=True)
+        link, loadings = self.loadings(replace(quantity, irregular=None))
+        arrays = {
+            "link": ("parameter", link),
+            "cov": (("parameter", "other"), loadings.T @ loadings),
+        }
+        details = {"parameters": list(quantity.index), "loglik": self.loglik}
+        return Stored({"estimate": xr.Dataset(arrays)}, details)
+
+
+class Known(Wald):
+    """Parameters that are taken as known."""
+
+    tag, uses_priors = "given", False
+
+    def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
+        return interval_table(quantity.index, *[self.point(quantity)] * 3)
+
+
+class Mode(Wald):
+    """The posterior's mode."""
+
+    tag = "map"
+
+
+class Likeliest(Wald):
+    """The maximum of the likelihood."""
+
+    tag, uses_priors = "mle", False
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.engine.parameters.size - self.loglik)
+
+    def facts(self) -> dict[str, str]:
+        return {**super().facts(), "AIC": f"{self.aic:.2f}"}
+
+
+class Profiled(Wald):
+    """The maximum of the likelihood, with profile intervals.
+
+    Attributes
+    ----------
+    tables
+        The parameters' tables that have been worked out, by ``prob``.
+    """
+
+    tag, uses_priors = "profile", False
+    tables: Mapping[float, pd.DataFrame] = {}
+
+    def table(self, prob: float) -> pd.DataFrame:
+        tails(prob)
+        return self.tables[prob].copy() if prob in self.tables else super().table(prob)
+
+    @np.errstate(all="ignore")
+    def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
+        z, estimate, quantity = self._prepare(quantity, prob)
+        ends, engine = np.full((2, estimate.size), np.nan), self.engine
+        space = engine.space(engine.test.rows)
+        if ((space.low < space.high) & (self.cov.diagonal() == 0)).any():
+            warn(
+                ["A profile does not hold from an estimate on the edge of its range: use sample()."]
+            )
+            return interval_table(quantity.index, estimate, *ends)
+        profiler = Profiler(engine.likelihood, space, self.theta, self.cov)
+        for i in range(estimate.size):
+            if quantity.irregular is None or not quantity.irregular[i]:
+                ends[:, i] = [profiler.end(quantity, i, side) for side in (-z, z)]
+        lost = np.isnan(ends).any(axis=0) & np.isfinite(estimate)
+        if quantity.irregular is not None:
+            lost &= ~quantity.irregular
+        if lost.any():
+            warn([f"The profile of {list(quantity.index[lost])} could not be followed to its end."])
+        return interval_table(quantity.index, estimate, *map(quantity.finish, ends))
+
+    def stored(self) -> Stored:
+        """A model that will be loaded without its code cannot work its summary out again."""
+        groups, details = super().stored()
+        if self.engine.outlines(self.thetas, priors=False):
+            details = {**details, "summary": self.table(0.95).to_dict("list")}
+        return Stored(groups, details)

@@ -1,1 +1,0 @@
-"""Optimisation, sampling, resampling, and the results that they give."""

@@ -1,0 +1,167 @@
+"""`Custom`: priors and a life distribution written in PyMC, with all the rest supplied."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.data.cells import readings
+from bayesalt.data.lifedata import LifeData, match, numeric_column
+from bayesalt.data.reader import Source, as_life_data
+from bayesalt.errors import DataError, choose, listing, unknown
+from bayesalt.fits.interface import Outline
+from bayesalt.fits.parametric import ParametricModel
+from bayesalt.models.custom.absent import AbsentEngine
+from bayesalt.models.custom.common import Setting
+from bayesalt.models.setup import (
+    Schedules,
+    at_constant_stress,
+    relations_of,
+    schedule_for,
+    under_schedules,
+)
+from bayesalt.parts.conditions import renamed
+from bayesalt.parts.priors import Priors, checked_priors
+from bayesalt.parts.rules import RULES, require_rule_for
+from bayesalt.parts.schedules import Schedule
+
+_RULES = {name: RULES[name] for name in ("cumulative_exposure", "failure_rate")}
+
+
+class Custom(ParametricModel):
+    """Your own priors and life distribution, in plain PyMC. It has every verb of a built-in model.
+
+    >>> def fatigue(mpa):  # The arguments name the stress columns.
+    ...     limit = pm.Uniform("limit", 0, 270)
+    ...     b0, b1 = pm.Normal("b0", 30, 20), pm.Normal("b1", -5, 3)
+    ...     sigma = pm.HalfNormal("sigma", 1)
+    ...     return ba.Lifetime.dist("lognormal", b0 + b1 * pm.math.log(mpa - limit), sigma)
+    >>> ba.Custom(data, fatigue).sample().quantile(0.1, at={"mpa": 275})  # doctest: +SKIP
+
+    Parameters
+    ----------
+    data
+        `LifeData`, or anything that `bayesalt.read` takes.
+    life
+        A function that runs inside a ``pm.Model`` and returns any distribution of positive lives
+        that has a ``logp`` and a ``logcdf``. bayesalt adds censoring, truncation and counts. A
+        numeric stress arrives as ``pm.Data``, named ``mpa_data`` for ``mpa``.
+    schedule, schedule_column
+        As for `StepStress`.
+    rule
+        ``cumulative_exposure``, which needs a `Lifetime`, or ``failure_rate``.
+    categorical
+        Numeric stresses that are labels. Like a text column, each arrives as integer codes, and its
+        levels are a coordinate of the same name: ``pm.Normal("u", 0, sd, dims="lot")[lot]``.
+    priors
+        PreliZ distributions or `Between` ranges, to replace the priors of variables by name; or
+        ``"flat"``.
+    """
+
+    def __init__(
+        self,
+        data: Source,
+        life: Callable[..., object],
+        schedule: Schedules | None = None,
+        rule: str = "cumulative_exposure",
+        *,
+        categorical: str | Iterable[str] = (),
+        schedule_column: str = "schedule",
+        priors: Priors = None,
+    ) -> None:
+        outline = life if isinstance(life, Outline) else None
+        required, optional = (
+            (list(outline.content["stresses"]), []) if outline else _arguments(life)
+        )
+        data = as_life_data(data, [*required, *optional, schedule_column])
+        if schedule is not None or data.schedule is not None:
+            schedule = schedule_for(data, schedule)
+        labels = [categorical] if isinstance(categorical, str) else list(categorical)
+        relations = relations_of(_relations(data, schedule, required, optional, labels))
+        if schedule is None:
+            test = at_constant_stress(data, relations)
+        else:
+            test = under_schedules(data, relations, schedule, schedule_column)
+        code = choose("rule", rule, _RULES)
+        require_rule_for(test.tested, code)
+        keywords = {"schedule": schedule, "rule": rule.strip().lower(), "categorical": labels}
+        setting = Setting(
+            test, code, checked_priors(priors), keywords | {"schedule_column": schedule_column}
+        )
+        if outline and outline.code is None:
+            super().__init__(AbsentEngine(setting, outline))
+            return
+        from bayesalt.models.custom.engine import CustomEngine, restored  # It imports PyMC.
+
+        super().__init__(restored(setting, outline) if outline else CustomEngine(setting, life))
+
+
+def _arguments(life: object) -> tuple[list[str], list[str]]:
+    """The names of the function's arguments that have no default, and of those that have one."""
+    if not callable(life) or hasattr(life, "free_RVs"):
+        raise DataError(
+            "life must be a function of the stresses that returns a distribution, such as "
+            f"ba.Lifetime.dist(...), not a {type(life).__name__}"
+        )
+    found = inspect.signature(life).parameters.values()
+    if odd := [
+        str(one) for one in found if one.kind not in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
+    ]:
+        raise DataError(f"life takes {listing(odd)}: give it one named argument for each stress")
+    required = [one.name for one in found if one.default is one.empty]
+    return required, [one.name for one in found if one.name not in required]
+
+
+def _relations(
+    data: LifeData,
+    schedules: Schedules | None,
+    required: list[str],
+    optional: list[str],
+    labels: list[str],
+) -> dict[str, str]:
+    """Whether each stress is a number or a label. An argument with a default need not be one."""
+    scheduled: dict[str, Array] = {}
+    for one in _each(schedules):
+        scheduled |= renamed(one, [*required, *optional]).levels
+    kinds = {}
+    for name in [*required, *optional]:
+        column = match(name, data.columns)
+        if name not in scheduled and column is None:
+            if name in required:
+                raise unknown("column, named by an argument of life:", name, data.columns)
+            continue
+        values = scheduled[name] if name in scheduled else data.columns[str(column)]
+        text, listed = (
+            values.dtype == object,
+            match(name, labels) or (column and match(column, labels)),
+        )
+        if text and not listed and name not in scheduled and _mostly_numbers(values):
+            try:
+                numeric_column(data, str(column))
+            except DataError as error:
+                raise DataError(
+                    f"{error}. If these are labels, give categorical=[{name!r}]"
+                ) from None
+        kinds[name] = "categorical" if text or listed else "linear"
+    for name in labels:
+        if not any(
+            match(name, [stress, match(stress, data.columns) or stress]) for stress in kinds
+        ):
+            raise unknown("stress in categorical:", name, kinds)
+    return kinds
+
+
+def _each(schedules: Schedules | None) -> list[Schedule]:
+    return (
+        list(schedules.values())
+        if isinstance(schedules, Mapping)
+        else [schedules]
+        if schedules
+        else []
+    )
+
+
+def _mostly_numbers(labels: Array) -> bool:
+    """A slip in one cell must not turn a stress into codes."""
+    return bool(np.mean([bool(readings(str(cell).split()[0])) for cell in labels[:1000]]) > 0.5)

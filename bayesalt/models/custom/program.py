@@ -1,0 +1,260 @@
+"""The traced model as functions of theta, each compiled on first use and then kept.
+
+Theta is PyMC's own unconstrained coordinates, laid end to end. Rows and stresses are inputs, so one
+compilation serves every refit of a bootstrap or a profile.
+"""
+
+import threading
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.compile import SharedVariable
+from pytensor.graph import Variable, vectorize_graph
+from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor import TensorVariable
+
+from bayesalt.common.arguments import Array
+from bayesalt.errors import DataError
+from bayesalt.graph import courses
+from bayesalt.graph.censored import Points, log_likelihoods
+from bayesalt.graph.surgery import INTERPRETED, evaluate, nan_if_invalid, replaced
+from bayesalt.kernels.laws import CDF, DENSITY, SURVIVAL
+from bayesalt.models.custom.template import Template
+from bayesalt.models.custom.tracing import Trace
+from bayesalt.parts.paths import Paths
+from bayesalt.parts.relations import Relation
+
+type Compiled = Callable[..., list[Array]]
+
+
+def compiled(
+    inputs: Sequence[Variable], outputs: Sequence[Variable], mode: str | None = None
+) -> Compiled:
+    """A function that any thread may call. It trusts its arguments' types."""
+    with pm.Model(model=None):  # A model of the user's may be open, with its own settings.
+        function = pm.compile(
+            inputs, outputs, mode=mode, on_unused_input="ignore", trust_input=True
+        )
+    lock = threading.Lock()
+
+    def call(*arguments: Array) -> list[Array]:
+        with lock:
+            return function(*arguments)
+
+    return call
+
+
+class Program:
+    """The compiled functions of one model.
+
+    Attributes
+    ----------
+    places
+        Each free variable's stretch of theta.
+    rule
+        The rule for the test's own schedules; None at constant stress.
+    """
+
+    def __init__(self, trace: Trace, rule: int | None) -> None:
+        self.trace, self.template, self.rule = trace, Template(trace), rule
+        model = trace.model
+        starts = [trace.start[model.rvs_to_values[rv].name] for rv in model.free_RVs]
+        ends = np.cumsum([one.size for one in starts])
+        self.places = {
+            rv: slice(end - one.size, end) for rv, one, end in zip(model.free_RVs, starts, ends)
+        }
+        self.start = np.concatenate([np.ravel(one) for one in starts]).astype(float)
+        self._theta = pt.tensor(shape=(self.start.size,))
+        self._coordinates = {}
+        for (rv, place), one in zip(self.places.items(), starts):
+            part = self._theta[place].reshape(one.shape) if one.shape else self._theta[place.start]
+            self._coordinates[model.rvs_to_values[rv]] = part
+        self._stresses = [data.type() for data in trace.stresses.values()]
+        self._parents = self._of_theta(
+            self.template.parents, dict(zip(trace.stresses.values(), self._stresses))
+        )
+        self._joints: dict[frozenset[str], Compiled] = {}
+        self._check()
+
+    def _with_constants(self, outputs: Sequence[Variable]) -> list[Variable]:
+        """From graphs of PyMC's coordinates, with any data as they were traced."""
+        shared = (one for one in graph_inputs(outputs) if isinstance(one, SharedVariable))
+        constants = {one: one.get_value() for one in shared if isinstance(one, TensorVariable)}
+        return replaced(outputs, constants | self._coordinates)
+
+    def _of_theta(
+        self, outputs: Sequence[Variable], stresses: Mapping[Variable, Variable] = {}
+    ) -> list[Variable]:
+        """Variables of the traced model as graphs of theta, and of other stresses."""
+        model, frozen = self.trace.model, self.template.frozen
+        values = self._with_constants(model.replace_rvs_by_values(model.free_RVs))
+        table = dict(zip(model.free_RVs, values)) | dict(zip(frozen, evaluate(frozen)))
+        return self._with_constants(replaced(outputs, table | dict(stresses)))
+
+    def stresses(self, paths: Paths, relations: Mapping[str, Relation]) -> list[Array]:
+        """The segments' stresses, checked, as the compiled functions take them."""
+        return [
+            np.array(one.coded(one.checked(name, paths.stresses[name])), dtype=kind.dtype)
+            for (name, one), kind in zip(relations.items(), self._stresses)
+        ]
+
+    def _check(self) -> None:
+        """Refuse lives that are not positive, and a life that depends on the other rows."""
+        given = [np.array(data.get_value()) for data in self.trace.stresses.values()]
+        theta = self.start + 0.1 * np.cos(np.arange(self.start.size))
+        inputs = [self._theta, *self._stresses]
+        parameters = compiled(inputs, self.template.parameters(self._parents), INTERPRETED)
+        size = self.trace.layout.paths.ends.size
+        with np.errstate(all="ignore"):
+            whole = parameters(theta, *given)
+            for rows in ([0], [size - 1], [size // 2] * (2 + (size == 2))):
+                try:
+                    part = parameters(theta, *(one[rows] for one in given))
+                    alike = all(_within(a, b, size, rows) for a, b in zip(part, whole))
+                except (ValueError, IndexError, AssertionError):
+                    alike = False
+                if not alike:
+                    raise DataError(
+                        "life at one stress must not depend on the other rows, or on an array with "
+                        "a value for each row, as it could not then be found at a new stress. Make "
+                        "each such column an argument of the function"
+                    )
+            curve = self.template.held(self._parents)(CDF, None, np.zeros(1))
+            (at_zero,) = compiled(inputs, nan_if_invalid([curve]), INTERPRETED)(
+                theta, *(one[:1] for one in given)
+            )
+        if at_zero > -np.inf:
+            raise DataError(
+                f"the distribution that life returns, {self.template.name}, has lives of 0 or "
+                "less. If it is that of log life, return pm.math.exp of it"
+            )
+
+    def joint(self, kinds: Collection[str]) -> tuple[Compiled, Sequence[str]]:
+        """The objective for rows of these kinds, and the kinds of `Points` that it takes in turn.
+
+        Its inputs are theta; whether to add the log prior, and its Jacobian; the rows' counts; the
+        stresses; under a schedule the `Joins`; and the points. It gives the total, its gradient,
+        and each row's log-likelihood.
+        """
+        known = next((one for one in self._joints if one >= set(kinds)), frozenset(kinds))
+        if known not in self._joints:
+            self._joints[known] = self._compile_joint(sorted(known))
+        return self._joints[known], sorted(known)
+
+    def _compile_joint(self, kinds: Sequence[str]) -> Compiled:
+        model, joins = self.trace.model, courses.Joins.inputs()
+        wanted, counts = pt.tensor(dtype="bool", shape=(2,)), pt.dvector()
+        points = {kind: Points.inputs() for kind in kinds}
+        course = self.template.course(self._parents, joins, self.rule)
+        (values,) = nan_if_invalid([log_likelihoods(course, points, counts.shape[0])])
+        jacobians = [
+            transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs).sum()
+            for rv in model.free_RVs
+            if (transform := model.rvs_to_transforms[rv]) is not None
+        ]
+        jacobian = sum(self._of_theta(jacobians), pt.zeros(()))
+        prior = sum(one.sum() for one in self._log_priors.values())
+        total = (
+            (counts * values).sum()
+            + pt.where(wanted[0], prior, 0)
+            + pt.where(wanted[1], jacobian, 0)
+        )
+        total = rewrite_pregrad(total)
+        inputs = [
+            self._theta,
+            wanted,
+            counts,
+            *self._stresses,
+            *(() if self.rule is None else joins),
+        ]
+        inputs += [part for one in points.values() for part in one]
+        return compiled(
+            inputs, [total, pt.grad(total, self._theta, disconnected_inputs="ignore"), values]
+        )
+
+    @cached_property
+    def _log_priors(self) -> dict[str, TensorVariable]:
+        """Whatever else the function observes, or adds as a potential, counts as prior."""
+        model = self.trace.model
+        terms = [*model.basic_RVs, *model.potentials]
+        found = self._with_constants(model.logp(terms, jacobian=False, sum=False))
+        return {one.name: term for one, term in zip(terms, found)}
+
+    def _batched(
+        self,
+        outputs: Sequence[Variable],
+        each: Sequence[Variable] = (),
+        shared: Sequence[Variable] = (),
+        mode: str | None = None,
+    ) -> Compiled:
+        """For many thetas at once. ``each`` are the inputs that have a line for each of them."""
+        lines = {
+            one: pt.tensor(dtype=one.dtype, shape=(None, *one.type.shape))
+            for one in (self._theta, *each)
+        }
+        many, count = vectorize_graph(list(outputs), lines), lines[self._theta].shape[0]
+        many = [
+            new if new.ndim > old.ndim else pt.repeat(new[None], count, axis=0)
+            for old, new in zip(outputs, many)
+        ]
+        return compiled([*lines.values(), *shared], many, mode)
+
+    @cached_property
+    def log_priors(self) -> Callable[[Array], dict[str, Array]]:
+        """From thetas to each prior's log density."""
+        function = self._batched(list(self._log_priors.values()), mode=INTERPRETED)
+        return np.errstate(all="ignore")(
+            lambda thetas: dict(zip(self._log_priors, function(thetas)))
+        )
+
+    def values_of(self, variables: Sequence[Variable]) -> Compiled:
+        """From thetas to the values of some of the model's variables, side by side."""
+        return self._batched(
+            [pt.concatenate([one.ravel().astype("float64") for one in self._of_theta(variables)])]
+        )
+
+    def theta_graph(self) -> TensorVariable:
+        """Theta as a graph of the model's free variables."""
+        transforms = self.trace.model.rvs_to_transforms
+        parts = [
+            rv if transforms[rv] is None else transforms[rv].forward(rv, *rv.owner.inputs)
+            for rv in self.places
+        ]
+        return pt.concatenate([one.ravel() for one in parts])
+
+    @cached_property
+    def located(self) -> Compiled:
+        """From thetas and the stresses to a `Lifetime`'s mu, sigma and lambda."""
+        return self._batched(
+            [pt.atleast_1d(one) for one in self.template.parameters(self._parents)],
+            shared=self._stresses,
+        )
+
+    @cached_property
+    def curves(self) -> Compiled:
+        """From thetas, times and stresses, all with a line for each theta, to ln f, ln S, ln F."""
+        times, curve = pt.dvector(), self.template.held(self._parents)
+        outputs = nan_if_invalid([curve(what, None, times) for what in (DENSITY, SURVIVAL, CDF)])
+        return self._batched(outputs, [times, *self._stresses])
+
+    @cached_property
+    def carried(self) -> Compiled:
+        """From thetas, the stresses and the `Joins` to `courses.carried`."""
+        joins = courses.Joins.inputs()
+        shifts = courses.carried(self.template.held(self._parents), joins)
+        return self._batched(nan_if_invalid([shifts]), shared=[*self._stresses, *joins])
+
+
+def _within(part: Array, whole: Array, size: int, rows: Sequence[int]) -> bool:
+    """Whether a parameter's value for some rows alone is what it was among all the rows."""
+    if part.shape == whole.shape:
+        expected = [whole] if size not in whole.shape or size in (1, len(rows)) else []
+    else:
+        expected = [whole.take(rows, axis) for axis, n in enumerate(whole.shape) if n == size]
+    return any(
+        one.shape == part.shape and np.allclose(one, part, 1e-9, 0, True) for one in expected
+    )

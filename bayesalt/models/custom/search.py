@@ -1,0 +1,191 @@
+"""Where a traced model's posterior and likelihood have their mass, and what goes wrong there."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.common.arguments import Array, Objective
+from bayesalt.data.lifedata import row_of
+from bayesalt.errors import DataError, FitError
+from bayesalt.fits.interface import DEEPEST
+from bayesalt.models.custom.courses import SHALLOW, GeneralCourse, lost_tail, point_of
+from bayesalt.models.custom.likelihood import TracedLikelihood
+from bayesalt.models.custom.parameters import TracedParameters
+from bayesalt.models.custom.priors import Declared
+from bayesalt.models.custom.program import Program
+from bayesalt.parts.experiment import Experiment
+from bayesalt.parts.paths import paths_of
+from bayesalt.solvers.maximum import Space
+from bayesalt.solvers.survey import Peak, curvature, peaks, upper_factor
+
+_CANDIDATES, _CLIMBS = 60, 6
+_MOST_FOR_RESTARTS = 30  # Parameters.
+_LOG_LIMIT, _LOGIT_LIMIT = 60.0, 25.0
+_MOST_TRIED = 500  # Conditions, in looking for the one at which life is NaN.
+
+
+class Search:
+    """The modes of one model's posterior, found from its priors alone."""
+
+    def __init__(
+        self, program: Program, parameters: TracedParameters, declared: Declared, test: Experiment
+    ) -> None:
+        self._program, self._parameters, self._declared, self._test = (
+            program,
+            parameters,
+            declared,
+            test,
+        )
+        self.likelihood = TracedLikelihood(program, test, test.rows)
+        self.log_posterior = self.likelihood.with_prior(jacobian=True)
+        own = np.flatnonzero(parameters.signs)
+        self._entries = dict(zip(parameters.slots[own].tolist(), own.tolist()))
+        floor, ceiling = (np.isfinite(end[own]) for end in parameters.support)
+        self._bounds = np.zeros(parameters.size, dtype=int)
+        self._bounds[parameters.slots[own]] = floor.astype(int) + ceiling
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        """The highest first. A hierarchy's spreads are held, as its mode is where they are 0."""
+        program, rng = self._program, np.random.default_rng(0)
+        draws = self._declared.rough_draws(_CANDIDATES, rng)
+        if len(draws):
+            scales = np.where(self._bounds, 1.0, np.median(np.abs(draws - np.median(draws, 0)), 0))
+        else:
+            scales = np.ones(program.start.size)
+            draws = program.start + rng.normal(size=(_CANDIDATES, scales.size))
+        # Draws from a vague prior are mostly absurd, so some are brought nearer to its middle.
+        nearer = (
+            program.start + (draws - program.start) * np.geomspace(1e-3, 1, len(draws))[:, None]
+        )
+        held = np.zeros(scales.size, dtype=bool)
+        above = {name for others in program.trace.hierarchy.values() for name in others}
+        for rv, place in program.places.items():
+            held[place] = rv.name in above and program.trace.model.rvs_to_transforms[rv] is not None
+        groups = [program.start[None], draws, nearer]
+        ranked = [self._feasible(np.where(held, program.start, one)) for one in groups]
+        climbs = _CLIMBS // 2 if scales.size <= _MOST_FOR_RESTARTS else 0
+        starts = [*ranked[0], *ranked[1][:climbs], *ranked[2][: climbs or not ranked[0]]]
+        if not (found := peaks(self.log_posterior, starts, scales, held)):
+            self.audit(program.start)
+            raise FitError(self._impossible(program.start))
+        return found
+
+    def _feasible(self, points: Array) -> list[Array]:
+        """Those with a finite density and gradient, the highest first."""
+        with np.errstate(all="ignore"):
+            found = [self.log_posterior(point) for point in points]
+            heights = np.array([value + 0 * grad.sum() for value, grad in found])
+        return [points[i] for i in np.argsort(-heights) if np.isfinite(heights[i])]
+
+    def near_peak(self, theta: Array) -> Array:
+        """A start moved off the edge of any range, where the gradient in theta vanishes."""
+        top = self.peaks[0].x
+        return np.where(self._bounds, theta.clip(top - 6, top + 6), theta)
+
+    @cached_property
+    def space(self) -> Space:
+        """For the MLE."""
+        return self._space(self.likelihood)
+
+    @cached_property
+    def posterior_space(self) -> Space:
+        """For the posterior's mode."""
+        return self._space(self.log_posterior)
+
+    def _space(self, objective: Objective) -> Space:
+        """In a frame where a unit step moves the objective by about 1 for each failure."""
+        parameters, top = self._parameters, self.peaks[0]
+        names = [
+            rv.name
+            for rv, place in self._program.places.items()
+            for _ in range(place.start, place.stop)
+        ]
+        for slot, entry in self._entries.items():
+            names[slot] = parameters.names[entry]
+        limits = np.array([np.inf, _LOG_LIMIT, _LOGIT_LIMIT])[self._bounds]
+        edges = [(slot, -limits[slot]) for slot in np.flatnonzero(self._bounds).tolist()]
+        edges += [(slot, limits[slot]) for slot in np.flatnonzero(self._bounds == 2).tolist()]
+        free, frame = np.flatnonzero(self._bounds == 0), np.eye(parameters.size)
+        if free.size:
+            steps = np.zeros((parameters.size, free.size))
+            root = np.linalg.inv(top.factor)[:, free]
+            steps[free] = upper_factor(root.T @ root)
+            matrix = curvature(objective, top.x, steps) / max(self._test.data.failures, 1)
+            frame[np.ix_(free, free)] = steps[free] @ upper_factor(matrix)
+        return Space(names, -limits, limits, range(parameters.size), frame=frame, edges=edges)
+
+    def _row(self, merged: int) -> str:
+        """One of the merged rows, as the user knows it."""
+        test = self._test
+        position = int((test.data_rows.merged_positions() == merged).argmax())
+        group = test.rows.group[merged]
+        stress = f" ({test.tested.describe(group)})" if test.tested.labels else ""
+        return row_of(test.data, position) + stress
+
+    def undefined(self, theta: Array) -> str | None:
+        """Where life is NaN at theta, if it is anywhere."""
+        test, values = self._test, self.likelihood.pointwise(theta[None])[0]
+        if not np.isnan(values).any():
+            return None
+        suspects = np.flatnonzero(np.isnan(values))
+        # PyMC checks parameters for all rows at once, so each condition is tried by itself.
+        groups = np.unique(test.rows.group[suspects])
+        for group in groups[np.unique(np.linspace(0, groups.size - 1, _MOST_TRIED).astype(int))]:
+            own = suspects[test.rows.group[suspects] == group]
+            rows = test.rows.where(own)._replace(group=0 * own)
+            paths = paths_of(test.tested.pick(group), np.r_[rows.lower, rows.time, rows.entry])
+            alone = TracedLikelihood(self._program, test, rows, paths).pointwise(theta[None])[0]
+            if np.isnan(alone).any():
+                suspects = own[np.isnan(alone)]
+                break
+        return f"at {self._row(suspects[0])}, with {point_of(self._parameters, theta)}"
+
+    def audit(self, theta: Array) -> None:
+        """Raise if life is not defined at some row."""
+        if (place := self.undefined(theta)) and not self._deep(theta, -np.inf):
+            raise DataError(f"life gives NaN, or a parameter out of range, {place}")
+
+    def _deep(self, theta: Array, depth: float) -> list[int]:
+        """The rows that rest on a ln S as low as this, though the density there is not 0."""
+        test, rows = self._test, self._test.rows
+        if self._program.template.family:
+            return []
+        course = GeneralCourse(self._program, self._parameters, test, test.paths(rows))
+        times = np.where(rows.lower == rows.upper, rows.entry, rows.lower)
+        log_s, _, log_h = course.curves(theta[None], rows.group, times[None])
+        return np.flatnonzero((log_s[0] <= depth) & (log_h[0] > -np.inf)).tolist()
+
+    def lost(self, theta: Array) -> str | None:
+        """The warning if some row lies so far in the tail that its survival has lost its digits."""
+        test, rows = self._test, self._test.rows
+        values = self.likelihood.pointwise(theta[None])[0]
+        exposed = (rows.lower < rows.upper) | (rows.entry > 0)
+        if self._program.template.family or (values[exposed] > -SHALLOW).all():
+            return None
+        course = GeneralCourse(self._program, self._parameters, test, test.paths(rows))
+        deep = (
+            self._deep(theta, -SHALLOW)
+            if course.depth(theta[None]) < DEEPEST
+            else self._deep(theta, -DEEPEST)
+        )
+        return f"{self._row(deep[0])}: {lost_tail(self._program.template.name)}" if deep else None
+
+    def tail_notes(self, theta: Array) -> list[str]:
+        why = self.lost(theta)
+        return [f"The result cannot be trusted, because of {why}."] if why else []
+
+    def _impossible(self, theta: Array) -> str:
+        if why := self.lost(theta):
+            return f"no start was found, because of {why}"
+        values = self.likelihood.pointwise(theta[None])[0]
+        place = point_of(self._parameters, theta)
+        if np.isfinite(values).all():
+            return (
+                f"the log prior or the gradient is not finite at any start tried, such as {place}"
+            )
+        return (
+            f"the data are impossible at every start tried: with {place}, "
+            f"{self._row(int(np.isfinite(values).argmin()))} has no likelihood. Move the priors "
+            "nearer to the data"
+        )

@@ -1,0 +1,232 @@
+"""Run the user's function inside a ``pm.Model``, with any priors replaced, and check the result."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.distributions.transforms import Interval
+from pymc.logprob.transforms import (
+    IntervalTransform,
+    LogOddsTransform,
+    LogTransform,
+    SimplexTransform,
+)
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from bayesalt.common.arguments import Array
+from bayesalt.data.names import variable_name
+from bayesalt.errors import DataError, FitError, listing, unknown
+from bayesalt.graph.observed import Layout
+from bayesalt.graph.priors import distribution
+from bayesalt.graph.surgery import evaluate, is_random, sources
+from bayesalt.models.custom.common import Setting
+from bayesalt.parts.priors import LifePrior, Prior
+from bayesalt.parts.relations import Categorical
+
+_TAKEN = frozenset("lifetime count b10 median mttf chain draw row unit point".split())
+
+type Replacement = tuple[Callable[[], TensorVariable], Mapping[str, object]]
+"""A new prior, and keywords with which to register it."""
+
+
+class _Replacing(pm.Model):
+    """A model that puts other priors in place of some, as they are being declared."""
+
+    replacements: Mapping[str, Replacement] = {}
+
+    def register_rv(self, rv_var: TensorVariable, name: str, **keywords: object) -> TensorVariable:
+        if self.name_for(name) in self.replacements:
+            make, own = self.replacements[self.name_for(name)]
+            rv_var, keywords = make(), {"dims": keywords.get("dims"), **own}
+        return super().register_rv(rv_var, name, **keywords)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One run of the function.
+
+    Attributes
+    ----------
+    stresses
+        The data that it was given: for each of the data's rows, or each step of the schedules.
+    life
+        The distribution that it returned.
+    stated
+        The priors that took the place of its own.
+    """
+
+    model: pm.Model
+    layout: Layout
+    stresses: Mapping[str, TensorVariable]
+    life: TensorVariable
+    stated: Mapping[str, Prior]
+
+    @cached_property
+    def start(self) -> dict[str, Array]:
+        """PyMC's initial point."""
+        with np.errstate(all="ignore"):
+            return self.model.initial_point(random_seed=0)
+
+    @cached_property
+    def hierarchy(self) -> dict[str, list[str]]:
+        """For each variable whose prior depends on others, their names."""
+        free = self.model.free_RVs
+        found = {rv.name: sources(rv.owner.inputs, free) for rv in free}
+        return {name: [one.name for one in others] for name, others in found.items() if others}
+
+    def require_no_hierarchy(self, why: str) -> None:
+        for name, others in self.hierarchy.items():
+            raise FitError(f"the prior of {name} depends on {listing(others)}, {why}: use sample()")
+
+    def bounds(self, rv: TensorVariable) -> tuple[Array | float, Array | float, bool]:
+        """A free variable's range, and whether PyMC's coordinate for it is `Support`'s link.
+
+        If there is only an upper bound, it is minus that link.
+        """
+        transform = self.model.rvs_to_transforms[rv]
+        if transform is None:
+            return -np.inf, np.inf, True
+        if isinstance(transform, LogTransform | LogOddsTransform | SimplexTransform):
+            high = np.inf if isinstance(transform, LogTransform) else 1.0
+            return 0.0, high, not isinstance(transform, SimplexTransform)
+        if isinstance(transform, IntervalTransform):
+            ends = transform.get_a_and_b(rv.owner.inputs)[:2]
+            if not sources([end for end in ends if hasattr(end, "owner")], self.model.free_RVs):
+                floor, ceiling = evaluate(ends)
+                return floor, ceiling, True
+        return -np.inf, np.inf, False
+
+    def values(self, variables: Sequence[TensorVariable]) -> list[Array]:
+        """Some variables' values at `start`."""
+        given = {one: self.start[one.name] for one in self.model.value_vars}
+        return evaluate(self.model.replace_rvs_by_values(variables), given)
+
+
+def trace(setting: Setting, life: Callable[..., object]) -> Trace:
+    """A replacement needs the shape and range of what it replaces, so it takes a second run."""
+    first, priors = _run(setting, life), setting.priors
+    if not priors:
+        return first
+    if not isinstance(priors, Mapping):
+        first.require_no_hierarchy("so it cannot be made flat")
+        return _run(setting, life, {rv.name: _flat(first, rv) for rv in first.model.free_RVs})
+    free = {rv.name: rv for rv in first.model.free_RVs}
+    stated: dict[str, Prior] = {}
+    replacements: dict[str, Replacement] = {}
+    for name, given in priors.items():
+        if isinstance(given, LifePrior):
+            raise DataError(
+                "a LifePrior takes the place of a built-in model's intercept. In your own model, "
+                "declare that life as a variable, and work the location out from it"
+            )
+        if name not in free:
+            raise unknown("variable in priors:", name, free)
+        stated[name] = prior = _blank(first, free[name]).stated_as(given)
+        replacements[name] = _resized(prior, first.values([free[name]])[0].shape), {}
+    return _run(setting, life, replacements, stated)
+
+
+def _blank(first: Trace, rv: TensorVariable) -> Prior:
+    """A positive variable stays positive, and a probability one. Other bounds go with the prior."""
+    low, _, simple = first.bounds(rv)
+    if not simple and not isinstance(first.model.rvs_to_transforms[rv], IntervalTransform):
+        raise DataError(
+            f"the entries of {rv.name} constrain each other, so one prior for each cannot replace "
+            "theirs: change it in the function"
+        )
+    probability = isinstance(first.model.rvs_to_transforms[rv], LogOddsTransform)
+    return (
+        Prior(rv.name, low=0.0, high=1.0) if probability else Prior(rv.name, bool(np.all(low == 0)))
+    )
+
+
+def _resized(prior: Prior, shape: tuple[int, ...]) -> Callable[[], TensorVariable]:
+    return lambda: change_dist_size(distribution(prior), shape)
+
+
+def _flat(first: Trace, rv: TensorVariable) -> Replacement:
+    """No prior, with the same support and start."""
+    transform, value = first.model.rvs_to_transforms[rv], first.values([rv])[0]
+    if isinstance(transform, IntervalTransform):
+        low, high, _ = first.bounds(rv)
+        transform = Interval(bounds_fn=lambda *_: (low, high))
+    return lambda: pm.Flat.dist(size=value.shape), {
+        "default_transform": transform,
+        "initval": value,
+    }
+
+
+def _run(
+    setting: Setting,
+    life: Callable[..., object],
+    replacements: Mapping[str, Replacement] = {},
+    stated: Mapping[str, Prior] = {},
+) -> Trace:
+    test = setting.test
+    layout = Layout.of(test, test.data_rows)
+    dim, coords = "row" if layout.by_row else "step", {"row": np.arange(len(test.data))}
+    if not layout.by_row:
+        dim += "_" * (dim in test.relations)
+        coords[dim] = np.arange(layout.paths.ends.size)
+    for name, relation in test.relations.items():
+        if isinstance(relation, Categorical):
+            levels = np.array(relation.levels)
+            whole = levels.dtype == float and (levels == levels.round()).all()
+            coords[name] = levels.astype(np.int64) if whole else levels
+    model = (_Replacing if replacements else pm.Model)(coords=coords, model=None)
+    model.replacements = replacements
+    with model:
+        stresses = {
+            name: pm.Data(
+                f"{variable_name(name)}_data", one.coded(layout.paths.stresses[name]), dims=dim
+            )
+            for name, one in test.relations.items()
+        }
+        returned = life(**stresses)
+    model.replacements = {}
+    _check(model, returned, dim)
+    return Trace(model, layout, stresses, returned, stated)
+
+
+def _check(model: pm.Model, life: object, dim: str) -> None:
+    example = "such as ba.Lifetime.dist(...) or pm.Weibull.dist(...)"
+    if not isinstance(life, TensorVariable):
+        found = "nothing" if life is None else f"a {type(life).__name__}"
+        raise DataError(f"life must return a distribution, {example}; it returned {found}")
+    if life in model.basic_RVs:
+        raise DataError(
+            f"life returned the named variable {life.name!r}. It must return a distribution with "
+            f"no name, {example}: bayesalt observes it"
+        )
+    unnamed = (one for one in ancestors([life], model.basic_RVs) if one not in model.basic_RVs)
+    if not any(map(is_random, unnamed)):
+        raise DataError(f"life must return a distribution, {example}; it returned a plain tensor")
+    if life.ndim > 1 or not life.dtype.startswith("float"):
+        raise DataError(
+            "life must return a continuous distribution with one life for each row; it returned "
+            f"one of {life.dtype} with {life.ndim} dimensions"
+        )
+    if not model.free_RVs:
+        raise DataError("life declares no variable, so there is nothing to estimate")
+    for name in _TAKEN & model.named_vars.keys():
+        raise DataError(f"life has a variable called {name!r}, a name in use: rename it")
+    for rv in model.free_RVs:
+        if not rv.dtype.startswith("float"):
+            raise DataError(
+                f"{rv.name} is discrete, and the fits need gradients: sum it out, as pm.Mixture "
+                "does"
+            )
+        if dim in model.named_vars_to_dims.get(rv.name, ()):
+            raise per_row(rv.name)
+
+
+def per_row(name: str) -> DataError:
+    return DataError(
+        f"{name} has a value for each row, so it has none for a new unit. Give it one value, or "
+        "one for each level of a categorical stress; a spread between units belongs in the "
+        "distribution"
+    )

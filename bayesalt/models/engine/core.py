@@ -1,0 +1,130 @@
+"""What every built-in model with a life distribution shares: a family, a design and a rule."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.data.lifedata import last_seen
+from bayesalt.fits.interface import Course, Curves, LifeEngine, Paper
+from bayesalt.kernels import curves
+from bayesalt.kernels.tables import EXPOSURE, FREE_LAMBDA, LAMBDA_IS_SIGMA, Spec
+from bayesalt.models.engine.parameters import LinearParameters, Parameter
+from bayesalt.parts.conditions import Conditions
+from bayesalt.parts.families import Family
+from bayesalt.parts.likelihood import KernelLikelihood
+from bayesalt.parts.paths import Paths, paths_of
+from bayesalt.parts.rows import Rows
+from bayesalt.solvers.coordinates import Adjust
+
+
+class KernelCore(LifeEngine):
+    """The likelihood and the curves, from the kernels. A subclass sets the attributes below.
+
+    Attributes
+    ----------
+    keeps_family
+        Whether life at any constant stress has the family's own distribution.
+    reference
+        The stress whose hazard a tampered failure rate multiplies.
+    shears
+        Whether the sampler can use the shear that `kernels.geometry` describes.
+    """
+
+    family: Family
+    spec: Spec
+    parameters: LinearParameters
+    keeps_family = True
+    reference: Conditions | None = None
+    shears = True
+
+    @abstractmethod
+    def design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
+        """The offset, and the design of the location beside that of log sigma."""
+
+    @abstractmethod
+    def gap(self) -> str | None:
+        """What the failures leave undetermined, if anything."""
+
+    def adjustment(self, chosen: Sequence[Parameter]) -> Adjust | None:
+        """`Coordinates.adjust`, when these quantities carry the priors."""
+        return None
+
+    @property
+    def distribution(self) -> str:  # type: ignore[override]
+        return self.family.title
+
+    @property
+    def cycles(self) -> bool:  # type: ignore[override]
+        return self.spec.rule == EXPOSURE
+
+    @cached_property
+    def layout(self) -> Array:
+        return np.array(self.spec, dtype=float)
+
+    def segments(self, paths: Paths) -> Array:
+        """The kernels' table."""
+        every = [paths] if self.reference is None else [paths, paths_of(self.reference)]
+        tables = [one.table(*self.design(one.stresses, one.ends.size)) for one in every]
+        return tables[0] if len(tables) == 1 else np.vstack(tables)
+
+    def likelihood_of(self, rows: Rows) -> KernelLikelihood:
+        paths = self.test.paths(rows)
+        table = np.column_stack([rows.lower, rows.upper, rows.entry, paths.first[rows.group]])
+        return KernelLikelihood(self.layout, self.segments(paths), table, rows.weight)
+
+    @cached_property
+    def likelihood(self) -> KernelLikelihood:
+        return self.likelihood_of(self.test.rows)
+
+    def along(self, paths: Paths) -> Course:
+        return KernelCourse(self.layout, self.segments(paths), paths.first, self.keeps_family)
+
+    def paper(self, theta: Array) -> Paper:
+        """With lambda as it is in the middle of the tested stresses."""
+        if self.spec.shape == LAMBDA_IS_SIGMA:
+            return Paper(self.family, float(np.exp(theta[self.spec.locations])))
+        return Paper(self.family, float(theta[-1]) if self.spec.shape == FREE_LAMBDA else 0.0)
+
+    def threshold(self, theta: Array) -> float | None:
+        return self.spec.threshold * theta[-1] if self.spec.threshold else None
+
+    def typical_log_time(self) -> float:
+        """The mean log of the times observed, on which the default priors are centred."""
+        # Summed in sorted order, so that rearranging the rows changes not even the last bit.
+        times, which = np.unique(last_seen(self.test.data), return_inverse=True)
+        counts = np.bincount(which, self.test.data.count)[times > 0]
+        return float(counts @ np.log(times[times > 0]) / max(counts.sum(), 1))
+
+
+def first_failure(rows: Rows) -> float:
+    """With no failure, the last time that a unit was seen."""
+    return float(rows.upper.min() if rows.failed.any() else rows.lower.max())
+
+
+@dataclass(frozen=True)
+class KernelCourse(Course):
+    """The kernels' curves. ``first`` is each condition's path in ``segments``."""
+
+    layout: Array
+    segments: Array
+    first: Array
+    keeps_family: bool = True
+
+    def curves(self, thetas: Array, which: Array, times: Array) -> Curves:
+        tables = self.layout, self.segments, self.first[which]
+        return Curves(*curves.curves(thetas, *tables, np.ascontiguousarray(times)))
+
+    def log_lives(self, thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
+        tables = self.layout, self.segments, self.first[which]
+        return curves.log_lives(thetas, *tables, entries, log_survivals)
+
+    def log_means(self, thetas: Array) -> Array | None:
+        if not self.keeps_family:
+            return None
+        means = curves.log_means(thetas, self.layout, self.segments, self.first)
+        threshold = Spec(*self.layout).threshold
+        return np.log(np.exp(means) + threshold * thetas[:, -1:]) if threshold else means

@@ -1,0 +1,212 @@
+"""A built-in model as a ``pm.Model``, written as a statistician would write it.
+
+The priors come first, then the reported parameters, then ``location`` from those and the stresses,
+and last the observed ``lifetime``. The likelihood descends from every reported parameter, so that
+``pm.do`` on one takes effect.
+"""
+
+from collections.abc import Mapping, Sequence
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
+
+from bayesalt.data.names import variable_name
+from bayesalt.graph import courses
+from bayesalt.graph.distributions import lifetime
+from bayesalt.graph.laws import standard
+from bayesalt.graph.observed import Layout, Parents, observe
+from bayesalt.graph.priors import Scaled, distribution
+from bayesalt.kernels.laws import GENGAMMA, QUANTILE
+from bayesalt.kernels.tables import EXPOSURE
+from bayesalt.models.engine.core import KernelCore
+from bayesalt.models.engine.parameters import Parameter
+from bayesalt.models.engine.predictor import Predictor
+from bayesalt.models.engine.prior_set import KernelPriors
+from bayesalt.models.engine.priors import FromQuantile
+from bayesalt.parts.priors import Prior
+from bayesalt.parts.relations import Categorical
+
+type Nodes = Mapping[str, TensorVariable]
+
+
+class Builder:
+    """Opens a ``pm.Model`` with an engine's priors, and closes it with the likelihood.
+
+    Attributes
+    ----------
+    carriers
+        For each entry of theta, the variable that carries its prior.
+    """
+
+    def __init__(self, engine: KernelCore, prior: KernelPriors) -> None:
+        self._engine, self._prior = engine, prior
+        self._layout = Layout.of(engine.test, engine.test.rows)
+        self.model = pm.Model(coords={"row": np.arange(engine.test.rows.time.size)}, model=None)
+
+    def __enter__(self) -> Self:
+        self.model.__enter__()
+        self.carriers = [self._carrier(*pair) for pair in zip(self._prior.each, self._prior.origin)]
+        self._dim = "row" if self._layout.by_row else self._free("step")
+        if not self._layout.by_row:
+            self.model.add_coord(self._dim, np.arange(self._layout.paths.ends.size))
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.model.__exit__(kind, error, trace)
+
+    def _free(self, name: str) -> str:
+        """The name, lengthened if a parameter has it."""
+        taken = {*self.model.named_vars, *map(variable_name, self._engine.parameters.names)}
+        return self._free(f"{name}_") if name in taken else name
+
+    def _carrier(self, prior: Prior, origin: float) -> TensorVariable:
+        name = variable_name(prior.name)
+        if not prior.proper:
+            return pm.Deterministic(name, prior.value(origin + pm.Flat(f"{name}_centred")))
+        if prior.positive or prior.bounded or abs(prior.scale) == 1:
+            return self.model.register_rv(distribution(prior), name)
+        return self.model.register_rv(distribution(prior), name, transform=Scaled(prior.scale))
+
+    def report(self, name: str, value: TensorVariable) -> TensorVariable:
+        """A reported parameter: the variable of that name if it has a prior, or else ``value``."""
+        name = variable_name(name)
+        return self.model[name] if name in self.model.named_vars else pm.Deterministic(name, value)
+
+    def parameters(self) -> Nodes:
+        """The reported parameters, in a model where theta is linear in their links."""
+        reported, carriers = self._engine.parameters.reported, self._prior.carriers
+        nodes: dict[str, TensorVariable] = {}
+        theta: dict[int, TensorVariable] = {}
+        # Only the intercept depends on others, and it has the first slot.
+        for one in sorted(reported, key=lambda one: -one.slot):
+            carrier = carriers[one.slot]
+            if carrier.name != one.name:
+                theta[one.slot] = _entry(carrier, self.carriers[one.slot], theta)
+                if one.slot == 0 and isinstance(
+                    adjust := self._prior.coordinates.adjust, FromQuantile
+                ):
+                    theta[0] -= _standard_quantile(adjust, theta)
+                link = one.shift + sum(one.row[i] * theta[i] for i in one.slots)
+                self.report(one.name, pt.exp(link) if one.positive else link)
+            nodes[one.name] = self.model[variable_name(one.name)]
+            theta[one.slot] = _entry(one, nodes[one.name], theta)
+        return {one.name: nodes[one.name] for one in reported}
+
+    def stresses(self) -> Nodes:
+        """Each stress as data; a categorical one as its levels' positions."""
+        nodes = {}
+        for name, relation in self._engine.test.relations.items():
+            values = relation.coded(self._layout.paths.stresses[name])
+            nodes[name] = pm.Data(self._free(f"{variable_name(name)}_data"), values, dims=self._dim)
+        return nodes
+
+    def node(self, name: str, value: TensorLike) -> TensorVariable:
+        """A named value, which may differ by row or by step."""
+        value = pt.as_tensor(value)
+        return pm.Deterministic(self._free(name), value, dims=self._dim if value.ndim else None)
+
+    def observe(
+        self,
+        location: TensorLike,
+        sigma: TensorLike = 1.0,
+        lam: TensorLike = 0.0,
+        *,
+        reference: TensorVariable | None = None,
+        threshold: TensorVariable | None = None,
+    ) -> None:
+        """``reference`` is the location whose hazard a tampered failure rate multiplies."""
+        family, rule, steps = self._engine.family, self._engine.spec.rule, not self._layout.by_row
+        sigma = pt.as_tensor(sigma)
+        sigma = self.node("local_sigma", sigma) if sigma.ndim else sigma
+        parents = [self.node("location", location), sigma, pt.as_tensor(lam)]
+        parents += [one for one in (reference, threshold) if one is not None]
+        shifted, tampers = threshold is not None, reference is not None
+
+        def course(given: Parents, joins: courses.Joins) -> courses.Curve:
+            mu, sigma = given[:2]
+            lam = family.lambda_of(sigma, given[2])
+            curve = courses.held(family, given[3] if tampers else mu, sigma, lam)
+            if tampers:
+                curve = courses.tampered(curve, (given[3] - mu) / sigma)
+            if steps and rule == EXPOSURE:
+                curve = courses.by_exposure(family, mu, sigma, lam, joins)
+            elif steps:
+                curve = courses.by_failure_rate(curve, joins)
+            return courses.delayed(curve, given[-1], joins) if shifted else curve
+
+        def direct(given: Parents, shape: TensorVariable) -> TensorVariable:
+            return lifetime(family, *given, shape=shape)
+
+        observe(self._layout, parents, course, None if shifted or tampers else direct)
+
+
+def _entry(
+    one: Parameter, value: TensorVariable, theta: Mapping[int, TensorVariable]
+) -> TensorVariable:
+    """The entry of theta that a quantity's value gives, with the other entries known."""
+    others = sum(one.row[i] * theta[i] for i in one.slots if i != one.slot)
+    return ((pt.log(value) if one.positive else value) - one.shift - others) / one.row[one.slot]
+
+
+def _standard_quantile(adjust: FromQuantile, theta: Mapping[int, TensorVariable]) -> TensorVariable:
+    """How far the log quantile of a life prior lies from the location."""
+    family, weights = adjust.family, adjust.scales.items()
+    sigma = pt.exp(sum(theta[slot] * weight for slot, weight in weights if weight) + 0.0)
+    if family.law != GENGAMMA:
+        return sigma * family.quantile(adjust.log_odds, 0.0)
+    lam = family.lambda_of(sigma, theta[max(theta)])
+    return sigma * standard(GENGAMMA, QUANTILE, adjust.log_odds, lam)
+
+
+def _effects(
+    predictor: Predictor,
+    prefix: str,
+    slopes: Nodes,
+    stresses: Nodes,
+    levels: Mapping[str, Sequence[object]],
+) -> TensorLike:
+    """The sum of each coefficient times its g."""
+    total = 0.0
+    for name, relation in predictor.relations.items():
+        x, own = stresses[name], [slopes[prefix + one] for one in relation.coefficients(name)]
+        if name in levels:  # The data hold the levels' positions.
+            total += (
+                pt.dot(relation.terms(np.array(levels[name])), pt.stack(own))[x] if own else 0.0
+            )
+        elif isinstance(relation, Categorical):
+            total += sum(b * pt.eq(x, level) for b, level in zip(own, relation.levels[1:]))
+        else:
+            total += own[0] * relation.g(x)
+    return total
+
+
+def regression_model(
+    engine: KernelCore, prior: KernelPriors, location: Predictor, scale: Predictor
+) -> pm.Model:
+    """The model in which relations tie the location, and perhaps sigma, to the stresses."""
+    relations = engine.test.relations
+    levels = {name: one.levels for name, one in relations.items() if isinstance(one, Categorical)}
+    with Builder(engine, prior) as graph:
+        nodes, stresses = graph.parameters(), graph.stresses()
+
+        def location_at(x: Nodes) -> TensorVariable:
+            offset = sum(relation.offset(x[name]) for name, relation in location.relations.items())
+            return nodes["intercept"] + _effects(location, "", nodes, x, levels) + offset
+
+        sigma, reference = nodes.get("sigma", 1.0), None
+        if scale.terms:
+            middle = sum(nodes[f"sigma_{term.name}"] * term.centre for term in scale.terms)
+            sigma = sigma * pt.exp(_effects(scale, "sigma_", nodes, stresses, levels) - middle)
+        if engine.reference is not None:
+            fixed = engine.reference.fixed
+            reference = location_at(
+                {k: pt.as_tensor(v.coded(fixed[k])[0]) for k, v in relations.items()}
+            )
+        graph.observe(location_at(stresses), sigma, nodes.get("lambda", 0.0), reference=reference)
+    return graph.model

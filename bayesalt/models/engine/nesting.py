@@ -1,0 +1,73 @@
+"""Whether one built-in model is a special case of another."""
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.kernels.laws import SMALLEST_EXTREME
+from bayesalt.kernels.tables import DESIGN, END, EXPOSURE, LATER, OFFSET
+from bayesalt.models.engine.core import KernelCore
+from bayesalt.parts.paths import paths_of
+from bayesalt.parts.rows import group_rows
+
+
+def obstacle(small: KernelCore, big: KernelCore) -> str | None:
+    """Why ``small`` is not a special case of ``big``, if it is not."""
+    inner, outer = small.family, big.family
+    if inner is not outer and outer.name not in inner.inside:
+        return f"the {inner.title} is no special case of the {outer.title}"
+    if bool(small.spec.threshold) != bool(big.spec.threshold):
+        return "a threshold of 0 is on the edge of its range, where the test does not hold"
+    if small.parameters.size >= big.parameters.size:
+        return "the second has no more parameters than the first"
+    if inner.name == "gamma" and outer is not inner and small.spec.scales > 1:
+        return "a gamma's lambda varies with its sigma, and the generalized gamma's cannot"
+    tables = _aligned(small, big)
+    if tables is None:
+        return "their schedules differ"
+    if small.test.tested.schedules and inner.has_sigma and not _same_rule(small, big):
+        return "their rules for a change of stress differ"
+    (offset, location, scale), (big_offset, big_location, big_scale) = map(
+        _split, (small, big), tables
+    )
+    if not _spans(big_location, np.column_stack([location, offset - big_offset])):
+        return "the second's relations cannot reproduce the first's"
+    return (
+        None if _spans(big_scale, scale) else "the second's sigma cannot vary as the first's does"
+    )
+
+
+def _same_rule(small: KernelCore, big: KernelCore) -> bool:
+    rules = small.spec.rule, big.spec.rule
+    if small.family.law == SMALLEST_EXTREME:  # For the Weibull, all rules on the hazard agree.
+        return (rules[0] == EXPOSURE) == (rules[1] == EXPOSURE)
+    if small.reference and big.reference:
+        mine, theirs = small.reference.fixed, big.reference.fixed
+        return all(name in theirs and theirs[name] == value for name, value in mine.items())
+    return rules[0] == rules[1]
+
+
+def _aligned(small: KernelCore, big: KernelCore) -> list[Array] | None:
+    """The two models' segments, line for line, for each combination of their test conditions."""
+    groups = [model.test.group for model in (small, big)]
+    examples, tables = group_rows(groups, groups[0].size)[1], []
+    for model, group in zip((small, big), groups):
+        paths = paths_of(model.test.tested, model.test.rows.time.max(keepdims=True))
+        segments, firsts = model.segments(paths), paths.first[group[examples]]
+        sizes = segments[firsts, LATER].astype(int) + 1
+        lines = np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
+        tables.append(segments[lines])
+    if not small.test.tested.schedules and (big.keeps_family or not small.test.stresses):
+        # With a slope of 0 for each scheduled stress, every step is the constant-stress model's.
+        return [tables[0].repeat(sizes, axis=0), tables[1]]
+    return tables if np.array_equal(tables[0][:, END], tables[1][:, END]) else None
+
+
+def _split(model: KernelCore, table: Array) -> tuple[Array, Array, Array]:
+    middle = DESIGN + model.spec.locations
+    return table[:, OFFSET], table[:, DESIGN:middle], table[:, middle:]
+
+
+def _spans(basis: Array, columns: Array) -> bool:
+    if not columns.size or not basis.size:
+        return not columns.size
+    return bool(np.abs(columns - basis @ np.linalg.lstsq(basis, columns)[0]).max() < 1e-8)

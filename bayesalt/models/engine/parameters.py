@@ -1,0 +1,85 @@
+"""Parameters that are linear in theta, or whose logs are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.errors import DataError
+from bayesalt.fits.parameters import Parameters, Params, Support
+from bayesalt.parts.priors import Bell
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A quantity whose value, or whose log if it is positive, is ``row @ theta + shift``.
+
+    ``slot`` is the entry of theta that it stands for. ``default`` is that entry's default
+    prior, on the same scale.
+    """
+
+    name: str
+    slot: int
+    row: Array
+    shift: float = 0.0
+    positive: bool = False
+    default: Bell | None = None
+    unit: str | None = None
+
+    @property
+    def slots(self) -> list[int]:
+        """The entries of theta on which it depends."""
+        return np.flatnonzero(self.row).tolist()
+
+
+class LinearParameters(Parameters):
+    """The parameters of a built-in model.
+
+    Attributes
+    ----------
+    reported, forms
+        What ``names`` and ``familiar`` name.
+    anchors
+        For each entry of theta, the quantity that carries its default prior.
+    threshold
+        Whether theta's last entry is a threshold.
+    """
+
+    def __init__(
+        self,
+        reported: Sequence[Parameter],
+        anchors: Sequence[Parameter],
+        forms: Sequence[Parameter] = (),
+        threshold: bool = False,
+    ) -> None:
+        self.reported, self.anchors, self.forms, self.threshold = (
+            reported,
+            anchors,
+            forms,
+            threshold,
+        )
+        self.names, self.familiar = ([one.name for one in part] for part in (reported, forms))
+        self.size, every = len(anchors), [*reported, *forms]
+        low = np.array([0.0 if one.positive else -np.inf for one in every])
+        self.support = Support(low, np.full(low.size, np.inf))
+        if threshold:
+            self.irregular = np.array([one.slot == self.size - 1 for one in every])
+
+    def links(self, thetas: Array, familiar: bool) -> Array:
+        chosen = [*self.reported, *(self.forms if familiar else ())]
+        return thetas @ np.array([one.row for one in chosen]).T + [one.shift for one in chosen]
+
+    def unlink(self, links: Array) -> Array:
+        shifted = links - [one.shift for one in self.reported]
+        return np.linalg.solve([one.row for one in self.reported], shifted.T).T.copy()
+
+    def label(self, name: str) -> str:
+        unit = self.reported[self.names.index(name)].unit
+        return f"{name} ({unit})" if unit else name
+
+    def theta_of(self, params: Params) -> Array:
+        theta = super().theta_of(params)
+        if self.threshold and theta[-1] < 0:
+            raise DataError("the threshold must not be negative")
+        return theta

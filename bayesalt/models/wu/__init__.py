@@ -1,0 +1,1 @@
+"""Wu's exponential step-stress model, with his confidence regions."""

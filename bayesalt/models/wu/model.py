@@ -1,0 +1,56 @@
+"""Wu's (2001) two-parameter exponential model for a simple step-stress test."""
+
+from bayesalt.data.reader import Source
+from bayesalt.errors import DataError
+from bayesalt.fits.parametric import ParametricModel
+from bayesalt.models.setup import schedule_for
+from bayesalt.models.step import StepStress, is_simple
+from bayesalt.models.wu.engine import WuEngine
+from bayesalt.models.wu.regions import Beta0Region, Beta1Region
+from bayesalt.parts.priors import Priors
+from bayesalt.parts.schedules import Steps
+
+
+class ExponentialStepStress(StepStress):
+    """No unit fails before the threshold ``mu``; after it the hazard is ``exp(beta0 + beta1 x)``.
+
+    The MLE has a closed form, in which ``mu`` is the first failure time. That is on the edge of
+    its range, so ``mu`` has no Wald interval: use `regions`, or the posterior.
+
+    Parameters
+    ----------
+    data
+        Exact failure times and survivors.
+    schedule
+        Two steps of one stress: ``Steps(changes=[90], x=[0.5, 1.5])``.
+    priors
+        As for `ConstantStress`. Any prior for ``mu`` is cut off at the first failure.
+    """
+
+    def __init__(
+        self, data: Source, schedule: Steps | None = None, *, priors: Priors = None
+    ) -> None:
+        steps = schedule_for(data, schedule)
+        if not is_simple(steps) or len(steps.levels) != 1:
+            raise DataError(
+                "Wu's model takes two steps of one stress; StepStress takes any schedule"
+            )
+        (stress,) = steps.levels
+        if len(set(steps.levels[stress])) == 1:
+            raise DataError(f"Wu's model needs a different level of {stress} in each step")
+        self._wu = WuEngine(data, steps, priors)
+        rows = self._wu.test.rows
+        if rows.entry.any() or rows.inspected.any():
+            raise DataError(
+                "Wu's model takes exact failures and survivors only: "
+                "use StepStress for inspection data or late entry"
+            )
+        ParametricModel.__init__(self, self._wu)
+
+    def regions(self, prob: float = 0.9) -> tuple[Beta0Region, Beta1Region]:
+        """Wu's joint confidence regions, for ``(mu, beta0)`` and for ``(mu, beta1)``.
+
+        They need a test that was stopped at a failure, with two failures or more in the first step
+        and one in the second. They are approximate, as the number in the first step is random.
+        """
+        return self._wu.regions(prob)

@@ -1,0 +1,1 @@
+"""All of Proschan and Singpurwalla's ordered failure rates."""

@@ -1,0 +1,70 @@
+"""A model's arguments as plain JSON values, and back. The tags are part of the saved format."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.errors import DataError
+from bayesalt.fits.interface import Outline
+from bayesalt.parts.priors import Bell, LifePrior, Prior, parameters_of
+from bayesalt.parts.relations import Relation
+from bayesalt.parts.schedules import Ramp, Schedule, Steps
+
+
+def encode(value: Any) -> object:
+    """Plain JSON values. Any other is an object with one key, which names its kind."""
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        value = value.to_dict() if isinstance(value, pd.Series) else value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list | tuple | range):
+        return [encode(item) for item in value]
+    if isinstance(value, Mapping):
+        return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
+    if isinstance(value, Relation):
+        return ":".join(filter(None, (value.name, getattr(value, "unit", None))))
+    if isinstance(value, Schedule):
+        return {"steps" if isinstance(value, Steps) else "ramp": encode(value.arguments())}
+    if isinstance(value, LifePrior):
+        return {"life": encode([value.p, value.at, value.prior])}
+    if isinstance(value, Outline):
+        return {"outline": encode(value.content)}
+    if isinstance(value, Prior):
+        kept = ("name", "bell", "dist", "low", "high", "default")
+        return {"prior": encode({name: getattr(value, name) for name in kept})}
+    if not hasattr(value, "to_pymc"):
+        raise DataError(f"the model holds a {type(value).__name__}, which cannot be saved")
+    kind = type(value).__name__
+    keywords: Mapping[str, object] = parameters_of(value)
+    if kind == "Mixture":
+        keywords = {"dists": value.dist, "weights": value.weights}
+    elif kind == "Truncated":
+        keywords = {"dist": value.dist, "lower": value.lower, "upper": value.upper}
+    return {"preliz": encode([kind, keywords])}
+
+
+def decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    content = decode(content)
+    if kind == "dict":
+        return dict(content)
+    if kind == "outline":
+        return Outline(content)
+    if kind == "life":
+        return LifePrior(*content)
+    if kind == "prior":
+        return Prior(**content | {"bell": content["bell"] and Bell(*content["bell"])})
+    if kind == "preliz":
+        import preliz
+
+        kinds = (*preliz.distributions.all_continuous, preliz.Mixture, preliz.Truncated)
+        known = {one.__name__: one for one in kinds}
+        return known[content[0]](**content[1])
+    schedules: dict[str, type[Schedule]] = {"steps": Steps, "ramp": Ramp}
+    return schedules[kind](**content)

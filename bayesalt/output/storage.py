@@ -1,0 +1,123 @@
+"""Save a fit as one netCDF file, and load it. docs/interface.md describes the format.
+
+Everything is stored in the user's units, so a file does not depend on how bayesalt centres and
+scales inside. Nothing is pickled, and loading runs no code from the file.
+"""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesalt.catalogue import FITS, model_class
+from bayesalt.common.arguments import Array, FilePath
+from bayesalt.common.atomic import replacing
+from bayesalt.common.version import __version__
+from bayesalt.data.lifedata import LifeData
+from bayesalt.errors import DataError, DataWarning, collected
+from bayesalt.fits.interface import CodeMismatch, Outline
+from bayesalt.fits.result import Result, estimate_of
+from bayesalt.output.encoding import decode, encode
+
+FORMAT = 2  # It only adds to format 1, so one reader serves both.
+
+_ARRAYS = ("lower", "upper", "entry", "count")
+_FACTS = ("time_unit", "use", "source", "schedule", "dropped", "notes")
+
+
+def save(fit: Result, path: FilePath) -> None:
+    """Write a fit, its model and its data, atomically."""
+    estimate = estimate_of(fit)
+    observed = estimate.engine.test.data
+    (data, columns), (groups, details) = _data_group(observed), estimate.stored()
+    record = {
+        "version": __version__,
+        "model": estimate.engine.tag,
+        "arguments": estimate.saved_arguments(),
+        "data": {name: getattr(observed, name) for name in _FACTS} | {"columns": columns},
+        "fit": estimate.tag,
+        "details": details,
+        "warnings": fit.warnings,
+        "random_seed": fit.random_seed,
+    }
+    root = xr.Dataset(attrs={"bayesalt_format": FORMAT, "bayesalt": json.dumps(encode(record))})
+    with replacing(path) as temporary:
+        tree = xr.DataTree.from_dict({"/": root, "data": data, **groups})
+        tree.to_netcdf(temporary, engine="h5netcdf")
+
+
+def load(path: FilePath, *, life: Callable[..., object] | None = None) -> Any:
+    """A fit that ``fit.save`` wrote. It answers every question without being fitted again.
+
+    Parameters
+    ----------
+    life
+        For a model that was built from a function: that function, since code is never saved. It
+        must reproduce the saved log-likelihood. Without it, the draws and the summary are there,
+        and a question says what it needs.
+    """
+    try:
+        with xr.open_datatree(os.path.expanduser(path), engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError) as error:
+        cause = (
+            "there is no such file"
+            if isinstance(error, FileNotFoundError)
+            else "it is not netCDF, or is damaged"
+        )
+        raise DataError(f"cannot load {str(path)!r}: {cause}") from None
+    version = tree.attrs.get("bayesalt_format")
+    if version is None:
+        raise DataError(f"{str(path)!r} is not a fit saved by bayesalt")
+    if version not in range(1, FORMAT + 1):
+        raise DataError(
+            f"{str(path)!r} has format {version}, newer than {FORMAT}: upgrade bayesalt"
+        )
+    try:
+        record = decode(json.loads(tree.attrs["bayesalt"]))
+        arguments = _with_code(record["arguments"], life)
+        with collected(DataWarning):
+            model = model_class(record["model"])(_data(tree, record["data"]), **arguments)
+        groups = {name: group.to_dataset() for name, group in tree.children.items()}
+        fit = FITS[record["fit"]](model, groups, record["details"])
+        fit.warnings, fit.random_seed = record["warnings"], record["random_seed"]
+    except CodeMismatch as error:
+        raise DataError(f"cannot load {str(path)!r}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise DataError(f"{str(path)!r} is damaged: {error!r}") from None
+    return fit
+
+
+def _with_code(
+    arguments: dict[str, object], code: Callable[..., object] | None
+) -> dict[str, object]:
+    outlines = {name: one for name, one in arguments.items() if isinstance(one, Outline)}
+    if code is not None and not outlines:
+        raise CodeMismatch("its model holds no code, so leave life= out")
+    return arguments | {name: replace(one, code=code) for name, one in outlines.items()}
+
+
+def _data_group(data: LifeData) -> tuple[xr.Dataset, dict[str, Array | None]]:
+    """The arrays, and for each other column its labels if it is not numeric."""
+    arrays, labels = {name: getattr(data, name) for name in _ARRAYS}, {}
+    for i, (name, values) in enumerate(data.columns.items()):
+        codes, found = pd.factorize(values) if values.dtype == object else (values, None)
+        arrays[f"column{i}"], labels[name] = codes, found
+    return xr.Dataset({name: ("row", values) for name, values in arrays.items()}), labels
+
+
+def _data(tree: xr.DataTree, record: dict[str, Any]) -> LifeData:
+    group, columns = tree["data"].to_dataset(), {}
+    for i, (name, labels) in enumerate(record["columns"].items()):
+        values = group[f"column{i}"].values
+        columns[name] = values if labels is None else np.array([*labels, None], object)[values]
+    fields: dict[str, Any] = {name: record[name] for name in _FACTS} | {
+        name: group[name].values for name in _ARRAYS
+    }
+    fields |= {"columns": columns, "notes": tuple(record["notes"])}
+    return LifeData(**fields)

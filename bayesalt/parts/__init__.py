@@ -1,0 +1,1 @@
+"""What models are made of: families, relations, schedules, censoring, priors and rows."""

@@ -1,0 +1,232 @@
+"""Censoring schemes: how a test turns lives into observations.
+
+They all give the same likelihood, but simulation, the bootstrap and predictive checks must know
+which was used. A scheme applies to each stress level in turn. To vary it, pass a dict from level
+(a stress value, a tuple of them, or a schedule's name) to scheme.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesalt.common.arguments import Array, increasing, positive, whole
+from bayesalt.errors import DataError
+from bayesalt.parts.nonparametric import kaplan_meier
+from bayesalt.parts.rows import Rows, levels_of
+
+type Bounds = tuple[Array, Array]
+
+
+class Censoring(ABC):
+    """The base of the schemes."""
+
+    @property
+    def _by_level(self) -> bool:
+        """Whether what happens to a unit depends on the others at its level."""
+        return True
+
+    @abstractmethod
+    def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
+        """The bounds that are seen of these lives. ``units`` is how the real ones were seen."""
+
+
+def _stop(lives: Array, end: Array | float) -> Bounds:
+    return np.minimum(lives, end), np.where(lives <= end, lives, np.inf)
+
+
+@dataclass(frozen=True)
+class TypeI(Censoring):
+    """The test stops at a set ``time``. With infinity, every unit runs until it fails."""
+
+    time: float = np.inf
+    _by_level = False
+
+    def __post_init__(self) -> None:
+        if self.time != np.inf and positive("the censoring time", self.time).size != 1:
+            raise DataError("TypeI takes one time; for one per level, pass {level: TypeI(time)}")
+
+    def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
+        return _stop(lives, self.time)
+
+
+@dataclass(frozen=True)
+class TypeII(Censoring):
+    """Each level stops at this many ``failures``, or at ``time`` if that comes first (hybrid).
+
+    With ``pooled=True`` the failures are counted over the whole test.
+    """
+
+    failures: int
+    time: float = np.inf
+    pooled: bool = False
+
+    def __post_init__(self) -> None:
+        whole("the number of failures", self.failures)
+        TypeI(self.time)
+
+    @property
+    def _by_level(self) -> bool:
+        return not self.pooled
+
+    def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
+        if self.failures > lives.size:
+            raise DataError(f"{lives.size} units cannot stop at failure {self.failures}")
+        last = np.partition(lives, self.failures - 1)[self.failures - 1]
+        return _stop(lives, min(last, self.time))
+
+
+@dataclass(frozen=True)
+class Progressive(Censoring):
+    """Progressive Type-II: ``removals[i]`` survivors are withdrawn at random at failure i."""
+
+    removals: Sequence[int]
+
+    def __post_init__(self) -> None:
+        counts = tuple(whole("a number of removals", count, 0) for count in self.removals)
+        object.__setattr__(self, "removals", counts)
+
+    def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
+        needed = len(self.removals) + sum(self.removals)
+        if needed != lives.size:
+            raise DataError(
+                f"the failures and removals add up to {needed} units, but the level has "
+                f"{lives.size}"
+            )
+        ends, running = np.full(lives.size, np.inf), np.argsort(lives)
+        for count in self.removals:
+            failed, running = running[0], running[1:]
+            if count:
+                removed = rng.choice(running.size, count, replace=False)
+                ends[running[removed]] = lives[failed]
+                running = np.delete(running, removed)
+        return _stop(lives, ends)
+
+
+@dataclass(frozen=True)
+class Inspection(Censoring):
+    """Units are looked at only at these ``times``, and the test ends at the last."""
+
+    times: Sequence[float]
+    _by_level = False
+
+    def __post_init__(self) -> None:
+        times = increasing("the inspection times", positive("an inspection time", self.times))
+        if not times.size:
+            raise DataError("an inspection scheme needs at least one time")
+        object.__setattr__(self, "times", tuple(times.tolist()))
+
+    def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
+        edges = np.array([0.0, *self.times, np.inf])
+        found = np.searchsorted(self.times, lives)
+        return edges[found], edges[found + 1]
+
+
+@dataclass(frozen=True)
+class AsObserved(Censoring):
+    """Withdrawals that follow no plan, and are unrelated to life.
+
+    A survivor keeps its own censoring time. A unit that failed is given a later one, drawn from
+    the Kaplan-Meier estimate of its level's censoring times.
+    """
+
+    def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
+        if units.inspected.any():
+            raise DataError("inspection data need Inspection(times), not AsObserved()")
+        return _stop(lives, withdrawals(units, rng))
+
+
+def withdrawals(units: Rows, rng: np.random.Generator) -> Array:
+    """When each unit was withdrawn; if it failed first, a draw of when it would have been."""
+    curve = kaplan_meier(
+        units._replace(lower=units.time, upper=np.where(units.failed, np.inf, units.lower))
+    )
+    level = curve.at(np.nextafter(units.time, 0)) * rng.random(units.lower.size)
+    drawn = np.append(curve.times, np.inf)[np.searchsorted(-curve.survival, -level)]
+    return np.where(units.failed, drawn, units.lower)
+
+
+def stops_of(units: Rows, rng: np.random.Generator) -> Array:
+    """When each of these sorted units' test stopped, or would have if it had not failed."""
+    ends = np.unique(units.lower[~units.failed])
+    if ends.size == 1 and ends[0] >= units.time.max():  # The whole test stopped at once.
+        return np.full(units.lower.size, ends[0])
+    stops = np.full(units.lower.size, np.inf)
+    for part in levels_of(units) if ends.size else ():
+        stops[part] = withdrawals(units.where(part), rng)
+    return stops
+
+
+type Schemes = Censoring | Mapping[Hashable, Censoring]
+"""As the user states it: one scheme, or a dict of them by level."""
+type Plan = Censoring | list[Censoring]
+"""One scheme for the whole test, or one for each level in order."""
+
+
+def observe(plan: Plan, lives: Array, units: Rows, rng: np.random.Generator) -> Rows:
+    """The rows that a test under this plan yields."""
+    if isinstance(plan, Censoring) and not plan._by_level:
+        lower, upper = plan._observe(lives, units, rng)
+    else:
+        lower, upper = np.empty(lives.size), np.empty(lives.size)
+        for level, part in enumerate(levels_of(units)):
+            scheme = plan if isinstance(plan, Censoring) else plan[level]
+            lower[part], upper[part] = scheme._observe(lives[part], units.where(part), rng)
+    return units._replace(lower=np.maximum(lower, units.entry), upper=upper).merged()
+
+
+def infer(rows: Rows) -> Plan:
+    """The scheme that the data make evident; an error that asks for it if there is none."""
+    inspected = rows.inspected.any()
+    parts = [rows.where(part) for part in levels_of(rows)]
+    schemes: list[Censoring | None]
+    if inspected:
+        schemes = [_inspection(part, rows) or _inspection(part, part) for part in parts]
+    else:
+        whole_test = _stopping_rule(rows)
+        if isinstance(whole_test, TypeI) or (whole_test and len(parts) == 1):
+            return whole_test
+        if isinstance(whole_test, TypeII):
+            return TypeII(whole_test.failures, pooled=True)
+        schemes = [_stopping_rule(part) for part in parts]
+    if None in schemes:
+        raise DataError(
+            "the censoring scheme is not evident from the data. Give it as "
+            "censoring=ba.TypeI(time), ba.TypeII(failures), ba.Progressive(removals), "
+            "ba.Inspection(times) or a dict of those by level; or as ba.AsObserved() if "
+            "withdrawals followed no plan"
+        )
+    return [scheme for scheme in schemes if scheme]
+
+
+def _stopping_rule(rows: Rows) -> Censoring | None:
+    ends, failures = np.unique(rows.lower[~rows.failed]), rows.where(rows.failed)
+    last = failures.upper.max(initial=0)
+    if ends.size == 0:
+        return TypeI()
+    if ends.size == 1 and ends[0] > last:
+        return TypeI(float(ends[0]))
+    if ends.size == 1 and ends[0] == last:
+        return TypeII(int(failures.weight.sum()))
+    if not np.isin(ends, failures.upper).all() or rows.entry.any() or failures.weight.sum() > 1e6:
+        return None
+    times = np.sort(np.repeat(failures.upper, failures.weight.astype(int)))
+    after = np.searchsorted(times, rows.lower[~rows.failed], side="right") - 1
+    return Progressive(
+        np.bincount(after, rows.weight[~rows.failed], times.size).astype(int).tolist()
+    )
+
+
+def _inspection(level: Rows, evidence: Rows) -> Censoring | None:
+    """Inspections at the times seen in ``evidence``, if they fit and leave few gaps."""
+    ends, last = np.unique(level.lower[~level.failed]), level.time.max()
+    bounds = np.append(evidence.lower[evidence.lower > evidence.entry], evidence.time)
+    times = np.unique(bounds[(bounds > 0) & (bounds <= last)])
+    failures = level.where(level.failed)
+    spans = np.searchsorted(times, failures.upper) - np.searchsorted(times, failures.lower, "right")
+    # A gap in which no unit was found failed may hide any number of inspections.
+    gaps = times.size - np.isin(times, evidence.time).sum()
+    if not times.size or (spans != 0).any() or (ends != last).any() or gaps > 1 + times.size / 5:
+        return None
+    return Inspection(times.tolist())

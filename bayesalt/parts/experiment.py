@@ -1,0 +1,118 @@
+"""The test as a model sees it: its observations, and the conditions that they were made under."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.data.lifedata import LifeData, match
+from bayesalt.errors import listing
+from bayesalt.parts.conditions import Conditions
+from bayesalt.parts.paths import Paths, paths_of
+from bayesalt.parts.relations import Relation
+from bayesalt.parts.rows import Rows, levels_of
+
+MOST_LEVELS = 12
+
+
+class Tested(NamedTuple):
+    """One test condition and its observations."""
+
+    number: int
+    name: str
+    at: Conditions
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Data, sorted into test conditions.
+
+    Attributes
+    ----------
+    tested, group
+        The conditions, and each data row's number among them.
+    relations, seen
+        Each stress's relation, which says what values it can take, and the values that were tested.
+    columns
+        The data's columns that the model uses.
+    assumptions
+        What was assumed in setting the model up, beyond what was assumed in reading the data.
+    """
+
+    data: LifeData
+    tested: Conditions
+    group: Array
+    relations: Mapping[str, Relation] = field(default_factory=dict)
+    seen: Mapping[str, Array] = field(default_factory=dict)
+    columns: Sequence[str] = ()
+    assumptions: Sequence[str] = ()
+
+    @property
+    def stresses(self) -> list[str]:
+        return list(self.relations)
+
+    @property
+    def new_notes(self) -> list[str]:
+        """The warnings that reading the data has not already given."""
+        dropped = f"{self.data.dropped:,} rows with a missing value were dropped."
+        return [dropped, *self.assumptions] if self.data.dropped else list(self.assumptions)
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings that every fit repeats."""
+        return [*self.data.notes, *self.new_notes]
+
+    @property
+    def data_rows(self) -> Rows:
+        """The rows as the user gave them."""
+        data = self.data
+        return Rows(data.lower, data.upper, data.entry, self.group, data.count)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The rows, sorted and merged."""
+        return self.data_rows.merged()
+
+    @cached_property
+    def unit_rows(self) -> Array:
+        """The merged row of each unit, in the data's order, which all models of the data share."""
+        return self.data_rows.merged_positions().repeat(self.data.count.astype(int))
+
+    @cached_property
+    def examples(self) -> Array:
+        """A data row of each condition."""
+        return np.unique(self.group, return_index=True)[1]
+
+    def use(self) -> dict[str, float] | None:
+        """The use condition that comes with the data, if it covers the stresses."""
+        use = self.data.use or {}
+        found = {name: match(name, use) for name in self.relations}
+        return None if None in found.values() else {name: use[str(k)] for name, k in found.items()}
+
+    def paths(self, rows: Rows) -> Paths:
+        """The test conditions, exact at the times of these sorted rows."""
+        if not self.tested.schedules:
+            return paths_of(self.tested)
+        bounds = np.column_stack([rows.lower, rows.upper, rows.entry])
+        parts = [bounds[part] for part in levels_of(rows)]
+        return paths_of(self.tested, [part[part < np.inf] for part in parts])
+
+    def levels(self) -> list[Tested]:
+        """The test conditions; of very many, those that have the most units."""
+        rows, tested, parts = self.rows, self.tested, levels_of(self.rows)
+        units = np.bincount(rows.group, rows.weight)
+        chosen = np.sort(np.argsort(-units, kind="stable")[:MOST_LEVELS])
+        names = [tested.describe(i) if tested.labels else "all units" for i in chosen]
+        return [
+            Tested(i, name, tested.pick(i), rows.where(parts[i])) for i, name in zip(chosen, names)
+        ]
+
+    def facts(self) -> dict[str, str]:
+        """The columns that play no part, and the unit of time, as lines to show."""
+        unused = listing(name for name in self.data.columns if name not in self.columns)
+        facts = {"not used": unused, "time unit": self.data.time_unit}
+        return {name: text for name, text in facts.items() if text}

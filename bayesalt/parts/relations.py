@@ -1,0 +1,218 @@
+"""Life-stress relations: each turns a stress into terms that add to the log scale of life."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.data.names import heading, temperature_unit
+from bayesalt.errors import DataError, choose, listing
+
+type Level = str | float
+
+INVERSE_BOLTZMANN = 11604.518  # Kelvin per eV.
+_ZERO_CELSIUS = 273.15
+_KELVIN_LIKE = 230  # Tests wholly above this many °C are rare, and so are tests below as many K.
+
+
+@dataclass(frozen=True)
+class Relation:
+    """``linear``, g = x, and the base of the other relations."""
+
+    name: ClassVar[str] = "linear"
+    numeric: ClassVar[bool] = True
+    unit_effect: ClassVar[float | None] = None
+    """A large coefficient, if one can be named without knowing the unit of the stress."""
+    logarithmic: ClassVar[bool] = False
+    """Whether the stress is best drawn on a log axis."""
+
+    @property
+    def symbol(self) -> str | None:
+        """The unit of the stress, if the relation knows it."""
+        return None
+
+    def bind(self, column: str, values: Array) -> tuple["Relation", list[str]]:
+        """The relation as it applies to a tested column, and any warnings about that."""
+        return self, []
+
+    def invalid(self, x: Array) -> tuple[Array, str]:
+        """Which values the relation cannot take, and why."""
+        return np.zeros(x.shape, dtype=bool), ""
+
+    def checked(self, stress: str, x: Array) -> Array:
+        """The values, if the relation can take them."""
+        if self.numeric and x.dtype != float:
+            raise DataError(f"{stress} must be a number, not {x[0]!r}")
+        bad, why = self.invalid(x)
+        if bad.any():
+            raise DataError(f"{stress} = {label(x[bad.argmax()])}: {why}")
+        return x
+
+    def g(self, x: Array) -> Array:
+        """What the coefficient multiplies. Like `offset`, it takes a PyTensor variable too."""
+        return x
+
+    def coded(self, x: Array) -> Array:
+        """The values as a PyMC model's data hold them."""
+        return x
+
+    def terms(self, x: Array) -> Array:
+        """A column of g(x) for each coefficient."""
+        return self.g(x)[:, None]
+
+    def offset(self, x: Array) -> Array | float:
+        """The part of the log scale that has no coefficient."""
+        return 0.0
+
+    def coefficients(self, stress: str) -> list[str]:
+        return [stress]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Power(Relation):
+    """``power``, g = ln x: the inverse power law."""
+
+    name = "power"
+    unit_effect = 10.0
+    logarithmic = True
+
+    def invalid(self, x: Array) -> tuple[Array, str]:
+        return x <= 0, "a power law needs a positive stress"
+
+    def g(self, x: Array) -> Array:
+        return np.log(x)
+
+
+@dataclass(frozen=True)
+class Arrhenius(Relation):
+    """g = 11604.518 / kelvin, so that the coefficient is the activation energy in eV.
+
+    Parameters
+    ----------
+    unit
+        ``"C"``, ``"K"`` or ``"F"``. By default the unit in the column's heading, or else Celsius.
+    """
+
+    name = "arrhenius"
+    unit_effect = 1.0
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            unit = temperature_unit(self.unit)
+            if unit is None:
+                raise DataError(f"a temperature's unit is 'C', 'K' or 'F', not {self.unit!r}")
+            object.__setattr__(self, "unit", unit)
+
+    def bind(self, column: str, values: Array) -> tuple[Relation, list[str]]:
+        name, written = heading(column)
+        stated = temperature_unit(written)
+        if self.unit is not None:
+            if stated not in (None, self.unit):
+                raise DataError(
+                    f"column {column!r} is in {stated}, but the relation in {self.unit}"
+                )
+            return self, []
+        how = f'ba.{type(self).__name__}(unit="K") or --stress {name}:{self.name}:K'
+        named = temperature_unit(name) if len(name) > 1 else None
+        unit, notes = stated or named or "C", []
+        if stated is None and unit != "C":
+            notes = [f"Column {column!r} was read in {unit}, not Celsius, because of its name."]
+        elif stated is None and values.min() > _KELVIN_LIKE:
+            notes = [
+                f"Column {column!r} ({values.min():g} to {values.max():g}) looks like kelvin but "
+                f"was read as Celsius. State the unit, K or C, as in {how}."
+            ]
+        return replace(self, unit=unit), notes
+
+    @property
+    def symbol(self) -> str:
+        return "K" if self.unit == "K" else f"°{self.unit}"
+
+    def _kelvin(self, x: Array) -> Array:
+        if self.unit == "K":
+            return x
+        return ((x - 32) / 1.8 if self.unit == "F" else x) + _ZERO_CELSIUS
+
+    def invalid(self, x: Array) -> tuple[Array, str]:
+        return self._kelvin(x) <= 0, "a temperature must be above absolute zero"
+
+    def g(self, x: Array) -> Array:
+        return INVERSE_BOLTZMANN / self._kelvin(x)
+
+    def __str__(self) -> str:
+        unit = {"K": "kelvin", "F": "Fahrenheit"}.get(self.unit or "C", "Celsius")
+        return f"{self.name}, {unit}"
+
+
+@dataclass(frozen=True)
+class Eyring(Arrhenius):
+    """Arrhenius with the offset -ln kelvin. It takes the same ``unit``."""
+
+    name = "eyring"
+
+    def offset(self, x: Array) -> Array:
+        return -np.log(self._kelvin(x))
+
+
+@dataclass(frozen=True)
+class Categorical(Relation):
+    """One effect for each level beyond the first, in sorted order."""
+
+    name = "categorical"
+    numeric = False
+    levels: tuple[Level, ...] = ()
+    MAX_LEVELS: ClassVar[int] = 100
+
+    def bind(self, column: str, values: Array) -> tuple[Relation, list[str]]:
+        levels = self.levels or sorted(set(values.tolist()))
+        if len(levels) > self.MAX_LEVELS:
+            raise DataError(
+                f"column {column!r} has {len(levels):,} levels; categorical takes {self.MAX_LEVELS}"
+            )
+        return replace(self, levels=tuple(levels)), []
+
+    def _indicators(self, x: Array) -> Array:
+        if isinstance(self.levels[0], str):
+            labels = np.char.lower(x.astype(str))
+            return np.column_stack([labels == str(level).lower() for level in self.levels])
+        return np.column_stack([x == level for level in self.levels])
+
+    def coded(self, x: Array) -> Array:
+        """Each value's position among the levels."""
+        return self._indicators(x).argmax(axis=1)
+
+    def invalid(self, x: Array) -> tuple[Array, str]:
+        tested = listing(map(label, self.levels))
+        return ~self._indicators(x).any(axis=1), f"categorical knows only the levels {tested}"
+
+    def terms(self, x: Array) -> Array:
+        return self._indicators(x)[:, 1:].astype(float)
+
+    def coefficients(self, stress: str) -> list[str]:
+        return [f"{stress}[{label(level)}]" for level in self.levels[1:]]
+
+
+RELATIONS = {kind.name: kind for kind in (Relation, Power, Arrhenius, Eyring, Categorical)}
+
+
+def get_relation(given: str | Relation) -> Relation:
+    """A relation from its name, which may end in a temperature's unit: ``arrhenius:K``."""
+    if isinstance(given, Relation):
+        return given
+    name, _, unit = str(given).partition(":")
+    kind = choose("relation", name, RELATIONS)
+    if not unit:
+        return kind()
+    if not issubclass(kind, Arrhenius):
+        raise DataError(f"the {kind.name} relation takes no unit")
+    return Eyring(unit) if kind is Eyring else Arrhenius(unit)
+
+
+def label(level: Level) -> str:
+    """A stress level as text."""
+    return level if isinstance(level, str) else f"{level:.10g}"

@@ -1,0 +1,81 @@
+"""Observations, with identical rows merged."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.data.lifedata import last_seen
+
+
+class Rows(NamedTuple):
+    """Observations as `LifeData` has them, each with the number of its test condition."""
+
+    lower: Array
+    upper: Array
+    entry: Array
+    group: Array
+    weight: Array
+
+    @property
+    def failed(self) -> Array:
+        return self.upper < np.inf
+
+    @property
+    def time(self) -> Array:
+        return last_seen(self)
+
+    @property
+    def inspected(self) -> Array:
+        """Which rows failed at some time within an interval."""
+        return self.failed & (self.lower < self.upper)
+
+    def units(self) -> "Rows":
+        """A row for each unit."""
+        units = self.where(np.repeat(np.arange(self.weight.size), self.weight.astype(int)))
+        return units._replace(weight=np.ones(units.weight.size))
+
+    def where(self, chosen: Array | slice) -> "Rows":
+        return Rows(*(column[chosen] for column in self))
+
+    def _runs(self) -> tuple[Array, "Rows", Array]:
+        order = np.lexsort((self.entry, self.upper, self.lower, self.group))
+        rows = self.where(order)
+        return order, rows, run_starts(rows[:-1])
+
+    def merged(self) -> "Rows":
+        """Sorted, with identical rows joined, so that neither order nor splitting matters."""
+        _, rows, starts = self._runs()
+        return rows.where(starts)._replace(weight=np.add.reduceat(rows.weight, starts))
+
+    def merged_positions(self) -> Array:
+        """Where each row ends up in `merged`."""
+        order, _, starts = self._runs()
+        return np.searchsorted(starts, np.argsort(order), side="right") - 1
+
+
+def run_starts(columns: tuple[Array, ...]) -> Array:
+    """The positions at which any of these columns changes, and 0."""
+    changed = np.zeros(columns[0].size, dtype=bool)
+    changed[0] = True
+    for column in columns:
+        changed[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(changed)
+
+
+def levels_of(rows: Rows) -> list[slice]:
+    """The stretch of sorted rows that each level takes up."""
+    return [slice(*ends) for ends in pairwise([*run_starts((rows.group,)), rows.group.size])]
+
+
+def group_rows(columns: Iterable[Array], size: int) -> tuple[Array, Array]:
+    """Number the distinct combinations in sorted order: each row's number, and a row for each."""
+    group, first = np.zeros(size, dtype=np.int64), np.zeros(1, dtype=np.int64)
+    for values in columns:
+        levels, first, codes = np.unique(values, return_index=True, return_inverse=True)
+        if group.any():
+            _, first, codes = np.unique(group * levels.size + codes, True, True)
+        group = codes
+    return group, first

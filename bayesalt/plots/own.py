@@ -1,0 +1,35 @@
+"""Plots that only some kinds of model have. The model draws them: see `Engine.figures`."""
+
+from collections.abc import Callable
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesalt.errors import FitError, listing, once
+from bayesalt.fits.result import Result, estimate_of
+from bayesalt.parts.conditions import At
+
+
+def _own(fit: Result, name: str) -> Callable[..., Figure]:
+    if not isinstance(fit, Result):
+        raise FitError(f"plots.{name} takes a fit, not a {type(fit).__name__}")
+    engine = estimate_of(fit).engine
+    if name not in (figures := engine.figures()):
+        raise FitError(
+            f"this model ({engine.title}) has no {name} to draw; the plots of its own are: "
+            f"{listing(figures) or 'none'}"
+        )
+    return figures[name].draw
+
+
+@once()
+def rates(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None = None) -> Figure:
+    """The chances of failing by interval and level, for a model that is made of those."""
+    return _own(fit, "rates")(fit, at, prob, ax)
+
+
+def regions(
+    posterior: Result, parameter: str = "beta1", prob: float = 0.9, ax: Axes | None = None
+) -> Figure:
+    """A joint confidence region over the draws, for a model that has ``regions``."""
+    return _own(posterior, "regions")(posterior, parameter, prob, ax)

@@ -1,0 +1,1 @@
+"""Optimiser, sampler and profile. Arrays go in and arrays come out; no model is known here."""

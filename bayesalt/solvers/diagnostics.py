@@ -1,0 +1,74 @@
+"""Whether the chains can be trusted, and what to do if not."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayesalt.common.arguments import Array
+from bayesalt.solvers.quantity import Link
+
+MAX_RHAT, MIN_ESS = 1.01, 400
+
+
+class Diagnostics(NamedTuple):
+    """Rank-normalised R-hat and effective sample sizes for each variable, and the divergences."""
+
+    r_hat: Array
+    ess_bulk: Array
+    ess_tail: Array
+    divergences: int
+
+    def last(self, count: int) -> "Diagnostics":
+        """Those of the last variables alone."""
+        r_hat, ess_bulk, ess_tail = (values[-count:] for values in self[:3])
+        return Diagnostics(r_hat, ess_bulk, ess_tail, self.divergences)
+
+    def worst(self) -> dict[str, float]:
+        return {
+            "max_rhat": float(self.r_hat.max()),
+            "min_ess": float(np.minimum(self.ess_bulk, self.ess_tail).min()),
+            "divergences": self.divergences,
+        }
+
+    def warnings(self) -> list[str]:
+        worst, notes = self.worst(), []
+        if self.divergences:
+            notes.append(
+                f"{self.divergences} divergences: the sampler could not follow part of the "
+                "posterior, so its tails may be wrong. Raise target_accept towards 1, or give the "
+                "parameters that the data leave open more informative priors."
+            )
+        if np.isnan(worst["max_rhat"]):
+            notes.append("R-hat could not be computed: sample with two chains or more.")
+        elif worst["max_rhat"] > MAX_RHAT:
+            notes.append(
+                f"R-hat is {worst['max_rhat']:.3f}, above {MAX_RHAT}: the chains disagree. Raise "
+                "draws and tune, and do not use the result until they agree."
+            )
+        if not worst["min_ess"] >= MIN_ESS:
+            notes.append(
+                f"The effective sample size (ESS) is {worst['min_ess']:.0f}, below {MIN_ESS}, so "
+                "the intervals are noisy. Raise draws."
+            )
+        return notes
+
+
+@np.errstate(all="ignore")
+def diagnose(draws: Array, stats: xr.Dataset | None) -> Diagnostics:
+    """Diagnose draws indexed by chain, draw and variable, with the sampler's statistics if any."""
+    from arviz_stats.base import array_stats
+
+    chains = np.moveaxis(draws, -1, 0)
+    return Diagnostics(
+        array_stats.rhat(chains) if len(draws) > 1 else np.full(len(chains), np.nan),
+        array_stats.ess(chains),
+        array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
+        0 if stats is None or "diverging" not in stats else int(stats["diverging"].values.sum()),
+    )
+
+
+def diagnose_with(reported: Link, x: Array, stats: xr.Dataset | None) -> Diagnostics:
+    """Diagnose the quantities that ``reported`` makes of the draws x, followed by x itself."""
+    flat = x.reshape(-1, x.shape[-1])
+    return diagnose(np.hstack([reported(flat), flat]).reshape(*x.shape[:2], -1), stats)

@@ -1,0 +1,109 @@
+"""A question put to a fit, in the form that every kind of fit can answer."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.common.arguments import Array
+
+type Link = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Functions of theta, one for each entry of ``index``.
+
+    Attributes
+    ----------
+    link
+        Their values for each line of thetas, on a scale without bounds.
+    finish
+        The monotone map from that scale to the one reported.
+    near
+        Gives, for an estimate, the same quantity on a scale where it is more nearly linear.
+    irregular
+        The entries to which likelihood theory for intervals does not apply.
+    can_be_infinite
+        Whether an entry, such as a mean life, is infinite for some finite theta.
+    guide
+        For a link with corners, whose slope at one point misleads: under a duty cycle a quantile
+        is a staircase in theta. It gives, for a theta, a smooth function that rises as the link
+        does around there. An interval's ends are the link's values where the guide is extreme.
+    audit
+        Is given the thetas at which values are about to be reported, with the links there, and
+        raises or warns if the model breaks down at them.
+    """
+
+    index: pd.Index
+    link: Link
+    finish: Link = np.exp
+    near: Callable[[Array], "Quantity"] | None = None
+    irregular: Array | None = None
+    can_be_infinite: bool = False
+    guide: Callable[[Array], Link] | None = None
+    audit: Callable[[Array, Array], None] | None = None
+
+    def in_frame(self, frame: Array) -> "Quantity":
+        """The link and guide as functions of z, where ``theta = frame @ z``."""
+
+        def moved(link: Link) -> Link:
+            return lambda z: link(z @ frame.T)
+
+        guide = self.guide
+        return Quantity(
+            self.index,
+            moved(self.link),
+            guide=None if guide is None else lambda z: moved(guide(frame @ z)),
+        )
+
+    def entry(self, i: int) -> "Quantity":
+        return Quantity(self.index[[i]], lambda thetas: self.link(thetas)[:, [i]], self.finish)
+
+    def guided(self, theta: Array) -> "Quantity":
+        """The guide around theta, as a quantity; the quantity itself if it needs none."""
+        return Quantity(self.index, self.guide(theta)) if self.guide else self
+
+    def audited(self, thetas: Array) -> Array:
+        """The links, for reporting."""
+        links = self.link(thetas)
+        if self.audit:
+            self.audit(thetas, links)
+        return links
+
+    @np.errstate(over="ignore")
+    def values(self, thetas: Array) -> Array:
+        return self.finish(self.audited(thetas))
+
+    @np.errstate(all="ignore")
+    def linearise(self, theta: Array, steps: Array) -> tuple[Array, Array]:
+        """The link at theta, and its derivative along each line of ``steps``."""
+        links = self.link(theta + np.vstack([0 * theta, steps, -steps]))
+        ahead, behind = links[1 : len(steps) + 1], links[len(steps) + 1 :]
+        return links[0], np.where(ahead == behind, 0.0, (ahead - behind) / 2)
+
+
+def interval_table(index: pd.Index, estimate: Array, one: Array, other: Array) -> pd.DataFrame:
+    """The table that every question returns."""
+    lower, upper = np.where(one > other, (other, one), (one, other))
+    return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}, index=index)
+
+
+def percentiles(draws: Array, levels: float | Sequence[float]) -> Array:
+    """Quantiles down each column, which do not interpolate towards an infinite draw."""
+    exact = np.quantile(draws, levels, axis=0, method="inverted_cdf")
+    with np.errstate(invalid="ignore"):
+        smooth = np.quantile(draws, levels, axis=0)
+    return np.where(np.isfinite(smooth), smooth, exact)
+
+
+def crossed_index(labels: Mapping[str, Array], name: str | None, values: Array) -> pd.Index:
+    """An index with an entry for each value at each of the conditions that ``labels`` describe."""
+    size = len(next(iter(labels.values()))) if labels else 1
+    names = [*labels, *([name] if name else [])]
+    levels = [np.repeat(column, values.size) for column in labels.values()]
+    levels += [np.tile(values, size)] if name else []
+    if len(levels) < 2:
+        return pd.Index(levels[0], name=names[0]) if levels else pd.RangeIndex(1)
+    return pd.MultiIndex.from_arrays(levels, names=names)
