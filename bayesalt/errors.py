@@ -64,7 +64,7 @@ def collected(*categories: type[Warning]) -> Iterator[list[str]]:
     With no category given, they are the `FitWarning`s.
     """
     notes: list[str] = []
-    own = dict.fromkeys(categories or [FitWarning], notes)
+    own = dict.fromkeys(categories or (FitWarning,), notes)
     token = _COLLECTORS.set({**(_COLLECTORS.get() or {}), **own})
     try:
         yield notes

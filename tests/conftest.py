@@ -2,8 +2,9 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import HOSTILE, dataset, motorettes
+from helpers import HOSTILE, USE, dataset, motorettes
 from hypothesis import settings
+from lives import custom
 
 import bayesalt as ba
 
@@ -32,10 +33,14 @@ def models(four_levels):
     """One model of each kind, with a use condition."""
     bulbs, use = dataset("light_bulbs"), {"volts": 2}
     return {
-        "constant": (motorettes("gengamma"), {"celsius": 130}),
+        "constant": (motorettes("gengamma"), USE),
         "step": (ba.StepStress(bulbs, None, "lognormal", {"volts": "power"}), use),
         "wu": (ba.ExponentialStepStress(dataset("wu_step_stress")), {"x": 0}),
         "gumbel": (ba.GumbelStepStress(dataset("gumbel_simulated")), None),
+        "custom": (custom("weibull"), USE),
+        "custom steps": (custom("steps"), use),
+        "custom wald": (custom("wald"), USE),
+        "custom lots": (custom("spools"), {"mpa": 23.4, "spool": 1}),
         "ordered": (ba.ProschanSingpurwalla(four_levels, "kv", horizon=100), {"kv": 28}),
     }
 
@@ -52,3 +57,11 @@ def hostile():
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes all the tests of custom models, so that each model is compiled once."""
+    for item in items:
+        if "custom" in item.nodeid:
+            item.add_marker(pytest.mark.xdist_group("custom"))

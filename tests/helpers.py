@@ -8,6 +8,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import bayesalt as ba
@@ -22,7 +23,8 @@ OUTSIDE = ROOT.parent / "shared" / "data" / "outside"
 
 FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "gamma", "gumbel2", "gengamma"]
 HOSTILE = "<b>$x^$</b>&"
-KINDS = ["constant", "step", "wu", "gumbel", "ordered"]
+PARAMETRIC = ["constant", "step", "wu", "gumbel", "custom", "custom steps", "custom wald"]
+KINDS = [*PARAMETRIC, "custom lots", "ordered"]
 ARRHENIUS, USE = {"celsius": "arrhenius"}, {"celsius": 130}
 # Every kind of row, with and without late entry.
 MIXED = pd.DataFrame(
@@ -99,3 +101,22 @@ def assert_clean(posterior):
 @cache
 def sampled(model):
     return model.sample(250, random_seed=1)
+
+
+def assert_round_trip(fit, at, path, **code):
+    fit.save(path)
+    loaded = ba.load(path, **code)
+    assert type(loaded) is type(fit)
+    assert (loaded.warnings, loaded.random_seed) == (fit.warnings, fit.random_seed)
+    assert repr(loaded.model) == repr(fit.model)
+    pd.testing.assert_frame_equal(loaded.model.data.to_frame(), fit.model.data.to_frame())
+    # Folded R-hat ranks the two draws that tie around the median, so their last bits sway it.
+    ours, theirs = (
+        one.summary(at=at).drop(columns="r_hat", errors="ignore") for one in (loaded, fit)
+    )
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
+    pd.testing.assert_frame_equal(loaded.hazard(2, at), fit.hazard(2, at), rtol=1e-5)
+    if hasattr(fit, "idata"):
+        for name, group in fit.idata.children.items():
+            xr.testing.assert_allclose(loaded.idata[name].to_dataset(), group.to_dataset())
+    return loaded

@@ -9,7 +9,15 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile.ops import ViewOp
-from pytensor.graph import Apply, Constant, FunctionGraph, Variable, node_rewriter
+from pytensor.graph import (
+    Apply,
+    Constant,
+    FunctionGraph,
+    Variable,
+    node_rewriter,
+    rewrite_graph,
+    vectorize_graph,
+)
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import toposort, walk
 from pytensor.tensor import TensorLike, TensorVariable
@@ -78,6 +86,24 @@ def nan_if_invalid(outputs: Sequence[TensorVariable]) -> list[TensorVariable]:
     graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
     in2out(_check_to_nan).rewrite(graph)
     return graph.outputs
+
+
+def vectorized(
+    outputs: Sequence[TensorVariable], lines: Mapping[TensorVariable, TensorVariable]
+) -> list[TensorVariable]:
+    """``vectorize_graph`` with one leading axis, for a graph that may ask for its inputs' shapes.
+
+    Left to PyTensor, a shape would get that axis too, and Numba cannot allocate by such a one.
+    """
+    if any(isinstance(node.op, Shape | Shape_i) for node in toposort(outputs)):
+        graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
+        outputs = rewrite_graph(graph, include=("ShapeOpt", "canonicalize")).outputs
+    sizes = {
+        node.out: lines[node.inputs[0]].shape[1 + node.op.i]
+        for node in toposort(outputs)
+        if isinstance(node.op, Shape_i) and node.inputs[0] in lines
+    }
+    return vectorize_graph(replaced(outputs, sizes), lines)
 
 
 def surely_positive(variable: Variable, known: Collection[Variable]) -> bool:

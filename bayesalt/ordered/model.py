@@ -119,6 +119,9 @@ class ProschanSingpurwalla(Model):
     def map(self) -> NoReturn:
         raise FitError("a Beta prior below 1 has no mode: use mle(), pooled() or sample()")
 
+    def given(self, params: object) -> NoReturn:
+        raise FitError("this model has no parameters but its rates: use pooled(), or sample()")
+
     def simulate(self, *_: object, **__: object) -> NoReturn:
         raise FitError("this model has no life distribution to draw from: use ConstantStress")
 

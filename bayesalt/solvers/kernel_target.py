@@ -12,7 +12,7 @@ from bayesalt.kernels import callback, geometry
 from bayesalt.kernels.geometry import CENTRE, FACTOR
 from bayesalt.parts.likelihood import KernelLikelihood
 from bayesalt.solvers.coordinates import Coordinates
-from bayesalt.solvers.newton import information, maximise
+from bayesalt.solvers.newton import information, maximise, spectrum
 from bayesalt.solvers.nuts import Target
 
 if TYPE_CHECKING:
@@ -39,9 +39,18 @@ class KernelTarget(Target):
     def points(self, draws: Array) -> Array:
         return geometry.forward_all(draws, self.table, self.shear)
 
-    def whiten(self, centre: Array, factor: Array) -> None:
+    def _whiten(self, centre: Array, factor: Array) -> None:
+        """Take a new q, such that the present one is ``centre + factor @ q``."""
         self.table[:, CENTRE] += self.table[:, FACTOR:] @ centre
         self.table[:, FACTOR:] = self.table[:, FACTOR:] @ factor
+
+    def adapt(self, draws: Array) -> None:
+        cov = np.atleast_2d(np.cov(draws.T)) + 1e-6 * np.eye(self.size)
+        self._whiten(np.median(draws, axis=0), np.linalg.cholesky(cov))
+
+    @property
+    def log_volume(self) -> float:
+        return np.linalg.slogdet(self.table[:, FACTOR:])[1]
 
     def find_mode(self, x: Array) -> None:
         """Move the origin to the mode, starting from x, and scale by the curvature there."""
@@ -59,7 +68,9 @@ class KernelTarget(Target):
         matrix = information(self, mode, np.arange(self.size))
         if not np.isfinite(mode.value + matrix.sum()):
             raise FitError("the posterior density is 0 where the priors allow: widen the priors")
-        self.whiten_by_curvature(mode.x, matrix)
+        values, vectors, scales = spectrum(matrix)
+        cov = (vectors / np.maximum(np.abs(values), 1e-8)) @ vectors.T
+        self._whiten(mode.x, np.minimum(scales, 1e3)[:, None] * np.linalg.cholesky(cov))
 
     def native(self) -> "CompiledModel | None":
         """The target behind a C callback, several times faster; None where that is not possible.

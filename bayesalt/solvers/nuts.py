@@ -3,17 +3,16 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from bayesalt.common.arguments import Array, Objective, whole
+from bayesalt.common.arguments import Array, whole
 from bayesalt.common.parallel import show_progress
 from bayesalt.errors import DataError
 from bayesalt.solvers.diagnostics import Diagnostics, diagnose_with
-from bayesalt.solvers.newton import spectrum
 from bayesalt.solvers.quantity import Link
 
 if TYPE_CHECKING:
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 
 # Tried in turn, when the user sets none, until the diagnostics pass.
 TARGET_ACCEPTS = (0.85, 0.97, 0.995)
+_PILOT = 500  # The draws in each chain of a pilot run.
 
 
 @dataclass(frozen=True)
@@ -60,23 +60,25 @@ class Target(ABC):
         """The model's own coordinates x, for each line of q."""
 
     @abstractmethod
-    def whiten(self, centre: Array, factor: Array) -> None:
-        """Take a new q, such that the present one is ``centre + factor @ q``."""
+    def adapt(self, draws: Array) -> None:
+        """Take a new q, in which these earlier draws would be more nearly standard normal."""
+
+    @property
+    @abstractmethod
+    def log_volume(self) -> float:
+        """What the log density lacks of the Jacobian from q to x: a constant."""
+
+    def heights(self, draws: Array) -> Array:
+        """The log density at each line."""
+        return np.array([self(q)[0] for q in draws])
+
+    def needs_pilot(self) -> bool:
+        """Whether q is so far from standard normal that it should be adapted to a short run."""
+        return False
 
     def native(self) -> "CompiledModel | None":
         """The target as nutpie can call it without Python, where that is possible."""
         return None
-
-    def whiten_by_curvature(self, centre: Array, matrix: Array) -> None:
-        """Move the origin to a mode, and scale by minus the Hessian there."""
-        values, vectors, scales = spectrum(matrix)
-        cov = (vectors / np.maximum(np.abs(values), 1e-8)) @ vectors.T
-        self.whiten(centre, np.minimum(scales, 1e3)[:, None] * np.linalg.cholesky(cov))
-
-    def adapt(self, draws: Array) -> None:
-        """Centre and scale by earlier draws of q."""
-        cov = np.atleast_2d(np.cov(draws.T)) + 1e-6 * np.eye(self.size)
-        self.whiten(np.median(draws, axis=0), np.linalg.cholesky(cov))
 
     def initial_point(self, seed: int | None) -> Array:
         """A point more scattered than the posterior, yet with a finite density and gradient."""
@@ -88,24 +90,6 @@ class Target(ABC):
                 break
             q = q / 2
         return q
-
-
-class Affine(Target):
-    """Any log posterior of unbounded coordinates x, with ``x = centre + factor @ q``."""
-
-    def __init__(self, log_posterior: Objective, centre: Array, factor: Array) -> None:
-        self.log_posterior, self.centre, self.factor = log_posterior, centre, factor
-        self.size = centre.size
-
-    def __call__(self, q: Array) -> tuple[float, Array]:
-        value, grad = self.log_posterior(self.centre + self.factor @ q)
-        return value, grad @ self.factor
-
-    def points(self, draws: Array) -> Array:
-        return self.centre + draws @ self.factor.T
-
-    def whiten(self, centre: Array, factor: Array) -> None:
-        self.centre, self.factor = self.points(centre), self.factor @ factor
 
 
 def _through_python(target: Target) -> "CompiledModel":
@@ -160,6 +144,18 @@ def kept_stats(trace: xr.DataTree) -> xr.Dataset:
     return trace["sample_stats"].to_dataset().drop_vars("divergence_message", errors="ignore")
 
 
+def _run(
+    target: Target, settings: Settings, accept: float, rng: np.random.Generator
+) -> tuple[Array, xr.Dataset]:
+    """Draws of q, with a line for each, and nutpie's statistics."""
+    compiled = target.native()
+    cores = (os.cpu_count() or 1) if compiled or target.parallel else 1
+    seed = int(rng.integers(2**63))
+    trace = run_nutpie(compiled or _through_python(target), settings, accept, seed, cores)
+    q = trace["posterior"].to_dataset()["q"].values
+    return np.ascontiguousarray(q.reshape(-1, target.size)), kept_stats(trace)
+
+
 def sample_chains(
     target: Target, settings: Settings, rng: np.random.Generator, reported: Link
 ) -> tuple[Array, xr.Dataset, Diagnostics]:
@@ -168,19 +164,21 @@ def sample_chains(
     Those are for the quantities that ``reported`` makes of x, followed by x itself. Sampling is
     repeated with smaller steps while that may cure a failed diagnostic of x.
     """
-    accepts = TARGET_ACCEPTS if settings.target_accept is None else (settings.target_accept,)
+    if curved := target.needs_pilot():
+        pilot = replace(settings, draws=_PILOT, tune=_PILOT // 2, chains=2, progressbar=False)
+        target.adapt(_run(target, pilot, TARGET_ACCEPTS[0], rng)[0])
+    accepts = (
+        TARGET_ACCEPTS[int(curved) :]
+        if settings.target_accept is None
+        else (settings.target_accept,)
+    )
     for accept in accepts:
-        compiled = target.native()
-        cores = (os.cpu_count() or 1) if compiled or target.parallel else 1
-        seed = int(rng.integers(2**63))
-        trace = run_nutpie(compiled or _through_python(target), settings, accept, seed, cores)
-        q, stats = trace["posterior"].to_dataset()["q"].values, kept_stats(trace)
-        flat = np.ascontiguousarray(q.reshape(-1, target.size))
-        x = target.points(flat).reshape(q.shape)
+        q, stats = _run(target, settings, accept, rng)
+        x = target.points(q).reshape(settings.chains, settings.draws, -1)
         diagnostics = diagnose_with(reported, x, stats)
         too_short = settings.draws * settings.chains < 2000  # Smaller steps cannot mend that.
         failed = diagnostics.last(target.size).warnings()
         if not diagnostics.divergences and (too_short or not failed):
             break
-        target.adapt(flat)
+        target.adapt(q)
     return x, stats, diagnostics

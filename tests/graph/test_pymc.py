@@ -80,6 +80,9 @@ def test_plain_sampling_log_likelihood_and_predictions(posterior):
         ].shape == (1, 5, 16)
     for name in posterior.params.index:
         assert_mean(idata["posterior"][name].values - posterior.draws(name).values, 0)
+    back = model.posterior(idata)
+    assert back.loo().elpd == pytest.approx(posterior.loo().elpd, abs=0.5)
+    assert back.diagnostics["divergences"] == idata["sample_stats"]["diverging"].sum()
     draw = {name: idata["posterior"][name][0, 0].item() for name in posterior.params.index}
     assert idata["log_likelihood"]["lifetime"][0, 0].sum().item() == pytest.approx(
         model.loglik(draw)

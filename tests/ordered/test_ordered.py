@@ -5,6 +5,7 @@ from helpers import REFERENCE, assert_clean, assert_mean
 from scipy import stats
 
 import bayesalt as ba
+from bayesalt.fits.result import estimate_of
 from bayesalt.ordered.chain import ordered_betas
 
 PAPER = {"width": 1, "horizon": 100, "alpha": 1, "beta": [1, 2, 7, 12]}
@@ -55,7 +56,9 @@ def test_the_posterior_matches_numerical_integration(paper, method):
     assert p.dims == ("chain", "draw", "level", "interval")
     assert (p.diff("level") <= 0).all()
     assert_clean(posterior)
-    errors = expected["sd"] / np.sqrt(posterior._diagnostics.ess_bulk.reshape(4, 100).T.ravel())
+    errors = expected["sd"] / np.sqrt(
+        estimate_of(posterior).diagnostics.ess_bulk.reshape(4, 100).T.ravel()
+    )
     z = (posterior.rates.to_numpy().ravel() - expected["mean"]) / errors
     assert np.abs(z).max() < 4.5  # Of 400 standard normals.
     assert np.sqrt(np.mean(z**2)) < 1.2

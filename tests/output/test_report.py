@@ -1,24 +1,9 @@
 import os
-import re
 import shutil
 import subprocess
-from html import escape
 
 import pytest
-from helpers import HOSTILE, KINDS, sampled
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_reports_are_self_contained_and_in_order(models, kind, tmp_path):
-    model, at = models[kind]
-    for fit in (sampled(model), model.mle()):
-        fit.report(tmp_path / "report.html", at)
-        page = (tmp_path / "report.html").read_text(encoding="utf-8")
-        headings = [heading.split()[0] for heading in re.findall("<h2>(.*?)</h2>", page)]
-        assert headings == ["Life", "Warnings", "Data", "Priors", "Comparison", "Plots", "Versions"]
-        assert all(escape(warning) in page for warning in fit.warnings)
-        assert page.count('src="data:image/png') == page.count("src=") >= 2
-        assert not re.search("href=|<script|not drawn", page)
+from helpers import HOSTILE
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")

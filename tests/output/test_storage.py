@@ -2,55 +2,14 @@ import json
 import subprocess
 import sys
 
+import lives
 import numpy as np
-import pandas as pd
 import preliz as pz
 import pytest
 import xarray as xr
-from helpers import MIXED, REFERENCE, USE, motorettes
+from helpers import MIXED, REFERENCE, USE, assert_round_trip, motorettes
 
 import bayesalt as ba
-
-KINDS = ["constant", "step", "wu", "gumbel", "ordered"]
-
-
-def every_fit(model):
-    fits = [model.mle(), model.sample(100, random_seed=1), model.sample_prior(50, random_seed=1)]
-    if isinstance(model, ba.ProschanSingpurwalla):
-        return [*fits, model.pooled()]
-    return [
-        *fits,
-        model.map(),
-        model.given(fits[0].params),
-        fits[0].profile(),
-        fits[0].bootstrap(20, random_seed=1),
-    ]
-
-
-def assert_round_trip(fit, at, path):
-    fit.save(path)
-    loaded = ba.load(path)
-    assert type(loaded) is type(fit)
-    assert (loaded.warnings, loaded.random_seed) == (fit.warnings, fit.random_seed)
-    assert repr(loaded.model) == repr(fit.model)
-    pd.testing.assert_frame_equal(loaded.model.data.to_frame(), fit.model.data.to_frame())
-    # Folded R-hat ranks the two draws that tie around the median, so their last bits sway it.
-    ours, theirs = (
-        one.summary(at=at).drop(columns="r_hat", errors="ignore") for one in (loaded, fit)
-    )
-    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
-    pd.testing.assert_frame_equal(loaded.hazard(2, at), fit.hazard(2, at), rtol=1e-5)
-    if hasattr(fit, "idata"):
-        for name, group in fit.idata.children.items():
-            xr.testing.assert_allclose(loaded.idata[name].to_dataset(), group.to_dataset())
-    return loaded
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_fit_of_every_model(models, kind, tmp_path):
-    model, at = models[kind]
-    for fit in every_fit(model):
-        assert_round_trip(fit, at, tmp_path / "fit.nc")
 
 
 def test_schedules_labels_and_given_priors(tmp_path):
@@ -93,10 +52,15 @@ def test_a_new_process_answers_without_sampling(posterior, tmp_path):
     np.testing.assert_allclose(np.array(printed.split(), float), expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (REFERENCE / "format1").glob("*.nc")))
-def test_format_1_still_opens(name):
-    known = json.loads((REFERENCE / "format1" / "answers.json").read_text())[name]
-    table = ba.load(REFERENCE / "format1" / f"{name}.nc").summary(at=known["at"])
+@pytest.mark.parametrize(
+    "path",
+    sorted(REFERENCE.glob("format*/*.nc")),
+    ids=lambda path: f"{path.parent.name} {path.stem}",
+)
+def test_every_format_still_opens(path):
+    known = json.loads((path.parent / "answers.json").read_text())[path.stem]
+    life = getattr(lives, known["life"]) if "life" in known else None
+    table = ba.load(path, life=life).summary(at=known["at"])
     for row, values in known["summary"].items():
         np.testing.assert_allclose(
             table.loc[row, ["estimate", "lower", "upper"]].to_numpy(float),

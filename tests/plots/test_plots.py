@@ -2,51 +2,15 @@ import io
 import re
 from html import escape
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import HOSTILE, USE, motorettes, sampled
-from matplotlib.figure import Figure
+from helpers import HOSTILE, USE, motorettes
 
-import bayesalt as ba
 from bayesalt import plots
 
 
 def line_called(figure, label):
     return next(line for line in figure.axes[0].lines if line.get_label() == label)
-
-
-PARAMETRIC = ["constant", "step", "wu", "gumbel"]
-APPLIES = {
-    "probability": PARAMETRIC,
-    "life_stress": ["constant", "step", "wu"],
-    "survival": [*PARAMETRIC, "ordered"],
-    "hazard": [*PARAMETRIC, "ordered"],
-    "sensitivity": [*PARAMETRIC, "ordered"],
-    "rates": ["ordered"],
-    "predictive": PARAMETRIC,
-    "residuals": PARAMETRIC,
-    "histogram": PARAMETRIC,
-    "schedule": ["step", "wu", "gumbel"],
-    "regions": ["wu"],
-}
-
-
-@pytest.mark.parametrize("kind", [*PARAMETRIC, "ordered"])
-@pytest.mark.parametrize("name", APPLIES)
-def test_each_plot_draws_on_the_given_axes_or_says_why_not(models, name, kind):
-    model, at = models[kind]
-    ax, arguments = Figure().subplots(), [at] if list(APPLIES).index(name) < 6 else []
-    if kind not in APPLIES[name]:
-        with pytest.raises(ba.FitError):
-            getattr(plots, name)(sampled(model), *arguments, ax=ax)
-        return
-    assert getattr(plots, name)(sampled(model), *arguments, ax=ax) is ax.figure
-    assert ax.has_data()
-    assert ax.get_xlabel()
-    if model.data.time_unit and name not in ("sensitivity", "residuals"):
-        assert model.data.time_unit in ax.get_xlabel() + ax.get_ylabel()
-    assert plt.get_fignums() == []
 
 
 def test_what_is_drawn_is_what_the_fit_says(mle, posterior):

@@ -138,7 +138,9 @@ class GeneralCourse(TracedCourse):
             np.array(np.broadcast_to(one, shape), order="C")
             for one in (times, *(x[segments] for x in self._stresses))
         ]
-        return self._program.curves(np.ascontiguousarray(thetas), *lines)
+        log_p, log_s, log_f = self._program.curves(np.ascontiguousarray(thetas), *lines)
+        # Rounding can take a mixture's F just past 1, and PyMC's 1 - F below 0.
+        return [log_p, np.where(np.isnan(log_s) & (log_f >= 0), -np.inf, log_s), log_f]
 
     def _carried(self, thetas: Array) -> Array | None:
         if self._paths.constant:

@@ -13,9 +13,9 @@ from bayesalt.models.custom.parameters import TracedParameters
 from bayesalt.models.custom.priors import Declared
 from bayesalt.models.custom.search import Search
 from bayesalt.models.custom.tracing import Trace
+from bayesalt.solvers.bent import Bent
 from bayesalt.solvers.maximum import Maximum, find_maximum
 from bayesalt.solvers.mode import edge_notes
-from bayesalt.solvers.nuts import Affine
 
 _NOTABLE = 0.02  # The share of the posterior at which a mode that the chains missed is reported.
 
@@ -78,7 +78,7 @@ class TracedPriors(PriorSet):
         stuck = [name for name, variance in zip(search.space.names, cov.diagonal()) if not variance]
         return theta, cov, edge_notes(stuck) + search.tail_notes(theta)
 
-    def target(self) -> Affine:
+    def target(self) -> Bent:
         if self.flat:
             raise FitError(
                 "flat priors may give your own model an improper posterior, which bayesalt cannot "
@@ -89,7 +89,7 @@ class TracedPriors(PriorSet):
             search.peaks,
             key=lambda peak: peak.log_mass if peak.value > search.peaks[0].value - 20 else -np.inf,
         )
-        return Affine(search.log_posterior, top.x, top.factor)
+        return Bent(search.log_posterior, top.x, top.factor, search.bounds)
 
     def cautions(self, x: Array) -> list[str]:
         search, some = self._search(), x[:: -(-len(x) // 200)]

@@ -7,12 +7,13 @@ import numpy as np
 import pymc as pm
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from pymc.printing import str_for_dist
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import listing
 from bayesalt.fits.interface import NoPriorDraws, Variables
-from bayesalt.graph.surgery import INTERPRETED, evaluate
+from bayesalt.graph.surgery import INTERPRETED, evaluate, is_random
 from bayesalt.models.custom.parameters import TracedParameters
 from bayesalt.models.custom.program import Program
 from bayesalt.parts.priors import POINTS
@@ -63,8 +64,7 @@ class Declared:
         """For `prior_table`. A vector's points are those of all its entries together."""
         lines, stated = {}, self._program.trace.stated
         for rv in self._model.free_RVs:
-            text = str_for_dist(rv, formatting="plain").partition("~")[2].strip()
-            text = "flat" if self._flat else str(stated.get(rv.name, text))
+            text = "flat" if self._flat else str(stated.get(rv.name) or _describe(rv))
             given = self._flat or rv.name in stated
             lines[rv.name] = text, self._points(rv), "given" if given else "function"
         return lines | dict.fromkeys(
@@ -94,3 +94,16 @@ class Declared:
             else:
                 found[name] = (), values.reshape(len(values), -1).sum(axis=1)
         return found
+
+
+def _describe(rv: TensorVariable) -> str:
+    """As PyMC prints it, but with the entries of an array, which PyMC leaves out."""
+    text = str_for_dist(rv, formatting="plain").partition("~")[2].strip()
+    if "<constant>" not in text:
+        return text
+    given = rv.owner.op.dist_params(rv.owner)
+    constants = (one for one in given if not any(map(is_random, ancestors([one]))))
+    arrays = [values for values in evaluate(list(constants)) if values.size > 1]
+    for values in arrays if text.count("<constant>") == len(arrays) else ():
+        text = text.replace("<constant>", f"[{listing((f'{v:.3g}' for v in values.flat), 6)}]", 1)
+    return text

@@ -13,7 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
-from pytensor.graph import Variable, vectorize_graph
+from pytensor.graph import Variable
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
 
@@ -21,7 +21,7 @@ from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError
 from bayesalt.graph import courses
 from bayesalt.graph.censored import Points, log_likelihoods
-from bayesalt.graph.surgery import INTERPRETED, evaluate, nan_if_invalid, replaced
+from bayesalt.graph.surgery import INTERPRETED, evaluate, nan_if_invalid, replaced, vectorized
 from bayesalt.kernels.laws import CDF, DENSITY, SURVIVAL
 from bayesalt.models.custom.template import Template
 from bayesalt.models.custom.tracing import Trace
@@ -196,7 +196,7 @@ class Program:
             one: pt.tensor(dtype=one.dtype, shape=(None, *one.type.shape))
             for one in (self._theta, *each)
         }
-        many, count = vectorize_graph(list(outputs), lines), lines[self._theta].shape[0]
+        many, count = vectorized(outputs, lines), lines[self._theta].shape[0]
         many = [
             new if new.ndim > old.ndim else pt.repeat(new[None], count, axis=0)
             for old, new in zip(outputs, many)

@@ -25,7 +25,13 @@ _MOST_TRIED = 500  # Conditions, in looking for the one at which life is NaN.
 
 
 class Search:
-    """The modes of one model's posterior, found from its priors alone."""
+    """The modes of one model's posterior, found from its priors alone.
+
+    Attributes
+    ----------
+    bounds
+        For each entry of theta, how many finite ends its variable's range has.
+    """
 
     def __init__(
         self, program: Program, parameters: TracedParameters, declared: Declared, test: Experiment
@@ -41,8 +47,8 @@ class Search:
         own = np.flatnonzero(parameters.signs)
         self._entries = dict(zip(parameters.slots[own].tolist(), own.tolist()))
         floor, ceiling = (np.isfinite(end[own]) for end in parameters.support)
-        self._bounds = np.zeros(parameters.size, dtype=int)
-        self._bounds[parameters.slots[own]] = floor.astype(int) + ceiling
+        self.bounds = np.zeros(parameters.size, dtype=int)
+        self.bounds[parameters.slots[own]] = floor.astype(int) + ceiling
 
     @cached_property
     def peaks(self) -> list[Peak]:
@@ -50,7 +56,7 @@ class Search:
         program, rng = self._program, np.random.default_rng(0)
         draws = self._declared.rough_draws(_CANDIDATES, rng)
         if len(draws):
-            scales = np.where(self._bounds, 1.0, np.median(np.abs(draws - np.median(draws, 0)), 0))
+            scales = np.where(self.bounds, 1.0, np.median(np.abs(draws - np.median(draws, 0)), 0))
         else:
             scales = np.ones(program.start.size)
             draws = program.start + rng.normal(size=(_CANDIDATES, scales.size))
@@ -81,7 +87,7 @@ class Search:
     def near_peak(self, theta: Array) -> Array:
         """A start moved off the edge of any range, where the gradient in theta vanishes."""
         top = self.peaks[0].x
-        return np.where(self._bounds, theta.clip(top - 6, top + 6), theta)
+        return np.where(self.bounds, theta.clip(top - 6, top + 6), theta)
 
     @cached_property
     def space(self) -> Space:
@@ -103,10 +109,10 @@ class Search:
         ]
         for slot, entry in self._entries.items():
             names[slot] = parameters.names[entry]
-        limits = np.array([np.inf, _LOG_LIMIT, _LOGIT_LIMIT])[self._bounds]
-        edges = [(slot, -limits[slot]) for slot in np.flatnonzero(self._bounds).tolist()]
-        edges += [(slot, limits[slot]) for slot in np.flatnonzero(self._bounds == 2).tolist()]
-        free, frame = np.flatnonzero(self._bounds == 0), np.eye(parameters.size)
+        limits = np.array([np.inf, _LOG_LIMIT, _LOGIT_LIMIT])[self.bounds]
+        edges = [(slot, -limits[slot]) for slot in np.flatnonzero(self.bounds).tolist()]
+        edges += [(slot, limits[slot]) for slot in np.flatnonzero(self.bounds == 2).tolist()]
+        free, frame = np.flatnonzero(self.bounds == 0), np.eye(parameters.size)
         if free.size:
             steps = np.zeros((parameters.size, free.size))
             root = np.linalg.inv(top.factor)[:, free]

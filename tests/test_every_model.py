@@ -1,0 +1,151 @@
+"""Every kind of model, held to every verb, question, check, plot, the report and saving.
+
+What has no meaning for a model is listed here, and must raise a `FitError`.
+"""
+
+import re
+from html import escape
+
+import lives
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import KINDS, assert_round_trip, sampled
+from matplotlib.figure import Figure
+
+import bayesalt as ba
+from bayesalt import plots
+
+STEPPED = {"step", "wu", "gumbel", "custom steps"}
+NO_POINT_FIT = {"custom lots", "ordered"}
+REFUSED_BY = {
+    "mle": {"custom lots"},
+    **dict.fromkeys(["map", "profile", "bootstrap"], NO_POINT_FIT),
+    **dict.fromkeys(
+        ["given", "simulate", "mttf", "loo", "predictive_check"], frozenset({"ordered"})
+    ),
+    **dict.fromkeys(
+        ["probability", "predictive", "residuals", "histogram"], frozenset({"ordered"})
+    ),
+    "parameters": {"ordered"},
+    "acceleration_factor": {"ordered"},
+    "life_stress": {"gumbel", "ordered"},
+    "schedule": {*KINDS} - STEPPED,
+    "regions": {*KINDS} - {"wu"},
+    "rates": {*KINDS} - {"ordered"},
+}
+CODE = {
+    "custom": lives.weibull,
+    "custom steps": lives.power_law,
+    "custom wald": lives.inverse_gaussian,
+    "custom lots": lives.spools,
+}
+FITS = {
+    "sample": sampled,
+    "posterior": lambda model: model.posterior(sampled(model).idata),
+    "sample_prior": lambda model: model.sample_prior(50, random_seed=1),
+    "mle": lambda model: model.mle(),
+    "map": lambda model: model.map(),
+    "given": lambda model: model.given(getattr(sampled(model), "params", {})),
+    "profile": lambda model: model.mle().profile(),
+    "bootstrap": lambda model: model.mle().bootstrap(20, random_seed=1),
+}
+
+
+def attempt(kind, name, job):
+    """The result; or None, once it has been refused for a reason."""
+    if kind not in REFUSED_BY.get(name, ()):
+        return job()
+    with pytest.raises(ba.FitError, match=r"(\S+ ){5}"):
+        job()
+    return None
+
+
+def assert_sound(table):
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
+    assert (estimate >= 0).all()
+    assert not (lower > upper).any()
+
+
+@pytest.fixture(params=KINDS)
+def kind(request):
+    return request.param
+
+
+@pytest.mark.parametrize("verb", FITS)
+def test_every_fit_answers_every_question(models, kind, verb):
+    model, at = models[kind]
+    if (fit := attempt(kind, verb, lambda: FITS[verb](model))) is None:
+        return
+    t = np.median(model.data.lower)
+    assert escape(fit.title) in fit._repr_html_()
+    assert_sound(fit.reliability(t, at))
+    assert_sound(fit.hazard(t, at))
+    assert len(fit.quantile([0.05, 0.1], at)) == 2
+    for name, arguments in (("mttf", [at]), ("acceleration_factor", [at, at])):
+        table = attempt(kind, name, lambda n=name, a=arguments: getattr(fit, n)(*a))
+        if table is not None:
+            assert_sound(table)
+    if kind != "ordered" and verb in ("mle", "map", "given"):
+        b10 = fit.quantile(0.1, at)["estimate"]
+        assert fit.reliability(b10, at)["estimate"].item() == pytest.approx(0.9)
+
+
+def test_every_fit_is_saved(models, kind, tmp_path):
+    model, at = models[kind]
+    verbs = [verb for verb in FITS if kind not in REFUSED_BY.get(verb, ())]
+    verbs = verbs[::3] if kind.startswith("custom ") else verbs  # Each loading compiles anew.
+    fits = [FITS[verb](model) for verb in verbs] + ([model.pooled()] if kind == "ordered" else [])
+    for fit in fits:
+        assert_round_trip(fit, at, tmp_path / "fit.nc", life=CODE.get(kind))
+
+
+def test_every_check(models, kind):
+    model, at = models[kind]
+    posterior = sampled(model)
+    assert ba.compare(posterior, at=at).shape == (len(posterior.summary(at=at)), 3)
+    assert posterior.sensitivity(at)["diagnosis"].str.len().all()
+    assert np.isfinite(posterior.power_scaled(at)).all(axis=None)
+    assert {"prior", "posterior_predictive"} <= set(posterior.sample_predictive().children)
+    assert len(model.prior_sweep({"own": None}, at, draws=20, chains=2, target_accept=0.8))
+    if (loo := attempt(kind, "loo", posterior.loo)) is not None:
+        assert loo.n_data_points == model.data.n
+    params = getattr(posterior, "params", {})
+    if (data := attempt(kind, "simulate", lambda: model.simulate(params))) is not None:
+        assert data.failures == model.data.n
+    check = attempt(kind, "predictive_check", lambda: ba.predictive_check(posterior))
+    assert check is None or check["observed"].between(0, 1).all()
+    assert model.pymc_model.observed_RVs
+
+
+AT_USE = ["probability", "life_stress", "survival", "hazard", "sensitivity", "rates"]
+
+
+@pytest.mark.parametrize(
+    "name", [*AT_USE, "predictive", "residuals", "histogram", "schedule", "regions", "parameters"]
+)
+def test_every_plot_draws_on_the_given_axes(models, kind, name):
+    model, at = models[kind]
+    figure, arguments = Figure(), [sampled(model), at][: 1 + (name in AT_USE)]
+    ax = figure if name == "parameters" else figure.subplots()
+    drawn = attempt(kind, name, lambda: getattr(plots, name)(*arguments, ax=ax))
+    if drawn is not None:
+        ax = figure.axes[0]
+        assert drawn is figure
+        assert ax.has_data()
+        assert ax.get_xlabel()
+        if model.data.time_unit and name not in ("sensitivity", "residuals", "parameters"):
+            assert model.data.time_unit in ax.get_xlabel() + ax.get_ylabel()
+    assert plt.get_fignums() == []
+
+
+def test_reports_are_self_contained_and_in_order(models, kind, tmp_path):
+    model, at = models[kind]
+    for fit in [sampled(model), *([] if kind in CODE else [model.mle()])]:
+        fit.report(tmp_path / "report.html", at)
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        headings = [heading.split()[0] for heading in re.findall("<h2>(.*?)</h2>", page)]
+        assert headings == ["Life", "Warnings", "Data", "Priors", "Comparison", "Plots", "Versions"]
+        assert all(escape(warning) in page for warning in fit.warnings)
+        assert page.count('src="data:image/png') == page.count("src=") >= 2
+        assert not re.search("href=|<script|not drawn", page)
