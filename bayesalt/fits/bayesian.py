@@ -1,8 +1,9 @@
-"""What every posterior offers: diagnostics, and sensitivity to the prior by power-scaling."""
+"""What every posterior offers: diagnostics, and its sensitivity to the prior."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from bayesalt.common.arguments import Array, positive
-from bayesalt.fits.interface import Variables
+from bayesalt.common.arguments import Array, Seed, positive
+from bayesalt.errors import DataWarning, FitWarning, choose, collected, warn
+from bayesalt.fits.interface import Limited, Variables
+from bayesalt.fits.parameters import Support
+from bayesalt.fits.sensitivity import Study, Summary, Targets, piled, reweighted
 from bayesalt.parts.conditions import At
 from bayesalt.solvers.diagnostics import Diagnostics
 
@@ -40,12 +44,28 @@ class Chains(ABC):
     def diagnostics(self) -> Diagnostics: ...
 
     @abstractmethod
-    def log_densities(self) -> tuple[Array, Array]:
-        """The log prior and the log-likelihood of each draw."""
+    def log_prior(self, of_logs: bool) -> Array:
+        """Of each draw: for the values, or else for their logs or logits."""
+
+    @property
+    @abstractmethod
+    def log_likelihood(self) -> Array:
+        """Of each draw."""
 
     @abstractmethod
-    def targets(self, at: At) -> pd.DataFrame:
-        """The draws of what is to be judged, on scales without bounds."""
+    def targets(self, at: At) -> Targets:
+        """The draws of what is to be judged."""
+
+    @abstractmethod
+    def profile(self, at: At, prob: float) -> Summary | str:
+        """The targets by the profile likelihood; or why there is none, to follow "as"."""
+
+    def limits(self) -> Mapping[str, Limited]:
+        """See `PriorSet.limits`."""
+        return {}
+
+    def summary(self, targets: Targets, prob: float) -> Summary:
+        return Summary.of(targets.links, prob, self.diagnostics.worst()["min_ess"])
 
     def facts(self) -> dict[str, str]:
         text = "max R-hat {max_rhat:.3f}, min ESS {min_ess:.0f}, {divergences} divergences"
@@ -53,7 +73,7 @@ class Chains(ABC):
         return {"draws": f"{self.shape[0]} x {self.shape[1]}; {worst}"}
 
 
-class Bayesian:
+class Bayesian(ABC):
     """The part of a posterior that does not depend on the kind of model."""
 
     method: ClassVar[str] = "posterior"
@@ -74,53 +94,101 @@ class Bayesian:
         if np.ptp(log_density) < 1e-10 or alpha == 1:
             return np.full(log_density.size, 1 / log_density.size)
         chains = log_density.reshape(self._chains.shape)
-        return softmax(array_stats.power_scale_lw(chains, alpha=alpha, axis=(0, 1)).ravel())
+        try:
+            return softmax(array_stats.power_scale_lw(chains, alpha=alpha, axis=(0, 1)).ravel())
+        except ValueError:  # Too few draws to smooth, or a prior that is level in places.
+            return softmax((alpha - 1) * log_density)
 
-    def sensitivity(self, at: At = None, *, threshold: float = 0.05) -> pd.DataFrame:
-        """How far each parameter, and life at the stress ``at``, leans on the prior. No refit.
+    @abstractmethod
+    def _under_defaults(self) -> "Bayesian | None":
+        """The posterior of the same model with its default priors, if it has some and others."""
 
-        The prior and the likelihood are each raised to a power near 1, and ``prior`` and
-        ``likelihood`` give the rate at which the posterior then moves, as ``az.psense`` measures
-        it. ``diagnosis`` reads the two against ``threshold``.
+    @cached_property
+    def _refit(self) -> tuple[Chains | None, list[str]]:
+        with collected(DataWarning, FitWarning):
+            other = self._under_defaults()
+        if other is None:
+            return None, []
+        notes = other._chains.diagnostics.warnings()
+        return other._chains, [f"In the refit under the default priors: {one}" for one in notes]
+
+    def sensitivity(
+        self, at: At = None, *, threshold: float = 0.05, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """What the priors did to each parameter, and to life at the stress ``at``.
+
+        Each quantity's ``estimate``, ``lower`` and ``upper``, in the user's units, stand beside
+        those of a ``reference``. For stated priors that is the posterior under the defaults, which
+        is sampled once and kept. For the defaults, and for your own model, it is the profile
+        likelihood, where there is one. ``diagnosis`` gives the verdict in words.
+
+        ``prior`` and ``likelihood`` are ArviZ's power-scaling measures, with the prior taken as the
+        density of the log of each positive quantity.
+
+        Parameters
+        ----------
+        threshold
+            The move that counts, as a share of the width of the reference's interval.
         """
         from arviz_stats.base import array_stats
 
-        targets = self._chains.targets(at)
-        table = pd.DataFrame(index=targets.columns)
-        for part, log_density in zip(("prior", "likelihood"), self._chains.log_densities()):
-            weights = [
-                self._weights(log_density, alpha).reshape(self._chains.shape) for alpha in _ALPHAS
+        chains, (defaults, notes) = self._chains, self._refit
+        targets, log_prior = chains.targets(at), chains.log_prior(of_logs=True)
+        scaling = pd.DataFrame(index=pd.Index(targets.names))
+        for part, log_density in (("prior", log_prior), ("likelihood", chains.log_likelihood)):
+            weights = [self._weights(log_density, one).reshape(chains.shape) for one in _ALPHAS]
+            scaling[part] = [
+                float(array_stats.power_scale_sense(one.reshape(chains.shape), *weights, *_ALPHAS))
+                for one in targets.links.T
             ]
-            table[part] = [
-                float(
-                    array_stats.power_scale_sense(
-                        draws.reshape(self._chains.shape), *weights, *_ALPHAS
-                    )
-                )
-                for draws in targets.to_numpy().T
-            ]
-        table["diagnosis"] = [
-            "the data decide: the prior hardly matters"
-            if prior < threshold
-            else "the prior decides: the data say little about this"
-            if likelihood < threshold
-            else "prior and data both pull, and may conflict: check the prior"
-            for prior, likelihood in table.to_numpy()
-        ]
-        return table
+        with collected():
+            study = Study(
+                targets,
+                chains.summary(targets, prob),
+                reweighted(targets.links, self._weights(log_prior, 0.0), prob),
+                defaults.summary(defaults.targets(at), prob) if defaults else None,
+                chains.profile(at, prob),
+                piled(chains.limits()),
+            )
+        warn(notes)
+        return study.table(scaling, threshold)
 
     def power_scaled(
-        self, at: At = None, alphas: ArrayLike = (0.5, 0.8, 1.0, 1.25, 2.0)
+        self, at: At = None, alphas: ArrayLike = (0.5, 0.8, 1.0, 1.25, 2.0), *, scale: str = "log"
     ) -> pd.DataFrame:
         """Posterior means with the prior, or the likelihood, raised to each power. No refit.
 
-        There is a column for each row of `sensitivity`; a positive quantity's is the mean of its
-        log. ``ess`` is the effective number of draws left by reweighting: distrust a small one.
+        There is a column for each row of `sensitivity`. A positive quantity's is the mean of its
+        log, and a probability's of its logit; ``scale="linear"`` takes those means back to the
+        user's units. ``ess`` is the effective number of draws left by reweighting: distrust a small
+        one. The prior is that of ``idata``, as in ArviZ: the density of the values.
         """
-        targets, lines = self._chains.targets(at), {}
-        for part, log_density in zip(("prior", "likelihood"), self._chains.log_densities()):
+        natural, chains = choose("scale", scale, {"log": False, "linear": True}), self._chains
+        targets, lines = chains.targets(at), {}
+        parts = {"prior": chains.log_prior(of_logs=False), "likelihood": chains.log_likelihood}
+        for part, log_density in parts.items():
             for alpha in positive("alphas", alphas):
                 weights = self._weights(log_density, alpha)
-                lines[part, alpha] = [*(weights @ targets.to_numpy()), 1 / (weights @ weights)]
+                means = weights @ targets.links
+                means = targets.support.values(means) if natural else means
+                lines[part, alpha] = [*means, 1 / (weights @ weights)]
         index = pd.MultiIndex.from_tuples(list(lines), names=["scaled", "alpha"])
-        return pd.DataFrame(list(lines.values()), index, [*targets.columns, "ess"])
+        return pd.DataFrame(list(lines.values()), index, [*targets.names, "ess"])
+
+
+def support_of(posterior: Bayesian, at: At) -> Support:
+    """The ranges of the rows of its `Bayesian.sensitivity`."""
+    return posterior._chains.targets(at).support
+
+
+class Refittable(Protocol):
+    """What a posterior needs of its model."""
+
+    def with_priors(self, priors: Any) -> Self: ...
+
+    def sample(self, *, random_seed: Seed = ..., progressbar: bool | None = ...) -> Bayesian: ...
+
+
+def under(model: Refittable, priors: object, seed: int | None) -> Bayesian:
+    """A refit with other priors, which is the same whenever it is made."""
+    return model.with_priors(priors).sample(random_seed=seed or 0, progressbar=False)

@@ -6,7 +6,7 @@ choosing; ``thetas`` always has a line for each such vector.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
@@ -106,10 +106,20 @@ class NoPriorDraws(FitError):
     """The priors cannot be drawn from, as when one is improper."""
 
 
+class Limited(NamedTuple):
+    """Draws of a quantity, and the bounds that its prior sets; infinite where it sets none."""
+
+    values: Array
+    low: float
+    high: float
+
+
 class PriorSet(ABC):
     """A model's priors, as a density of coordinates x that determine theta."""
 
     flat: bool
+    replaces_defaults = False
+    """Whether the model has default priors, and some of these are others."""
     coords: Mapping[str, Array] = {}
     """The labels along any dimensions that the variables have."""
 
@@ -129,6 +139,17 @@ class PriorSet(ABC):
     def log_densities(self, x: Array) -> Variables:
         """Each prior's log density, in the user's units."""
 
+    def log_prior(self, x: Array, of_logs: bool = False) -> Array:
+        """The total: for the positive quantities' values, or else for their logs."""
+        total = np.sum(
+            [one.reshape(len(x), -1).sum(axis=1) for _, one in self.log_densities(x).values()], 0
+        )
+        return total + self.log_jacobian(x) if of_logs else total
+
+    @abstractmethod
+    def log_jacobian(self, x: Array) -> Array:
+        """The sum of the logs of the positive quantities that have priors."""
+
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Independent draws of x. It may raise `NoPriorDraws`."""
@@ -138,8 +159,12 @@ class PriorSet(ABC):
         """Theta at the posterior's mode, its covariance, and warnings."""
 
     @abstractmethod
-    def target(self) -> Target:
-        """The log posterior of x, ready for the sampler."""
+    def targets(self) -> Sequence[Target]:
+        """The posterior of x, ready for the sampler, in one part for each mode that it may have."""
+
+    def limits(self, x: Array) -> Mapping[str, Limited]:
+        """What the priors confine between bounds of their own, by name."""
+        return {}
 
     @abstractmethod
     def cautions(self, x: Array) -> list[str]:

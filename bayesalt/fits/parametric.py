@@ -13,11 +13,13 @@ from bayesalt.fits.model import Model, extension_notes, rebuilt
 from bayesalt.fits.parameters import Params
 from bayesalt.fits.point import MAP, MLE, Given
 from bayesalt.fits.posterior import FromPriors, Posterior, PriorDraws, Sampled, reported
+from bayesalt.fits.sensitivity import pile_notes
 from bayesalt.fits.simulation import Simulator
 from bayesalt.fits.wald import Known, Likeliest, Mode
 from bayesalt.parts.censoring import Schemes, TypeI
 from bayesalt.parts.priors import Priors
-from bayesalt.solvers.nuts import Settings, sample_chains
+from bayesalt.solvers.modes import sample_parts
+from bayesalt.solvers.nuts import Settings
 
 _CHECKED = 200  # How many draws from elsewhere are tried on the likelihood.
 
@@ -82,7 +84,7 @@ class ParametricModel(Model):
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
         seed, engine = recorded_seed(random_seed), self._engine
         rng = np.random.default_rng(seed)
-        found = sample_chains(engine.prior.target(), settings, rng, reported(engine))
+        found = sample_parts(engine.prior.targets(), settings, rng, reported(engine))
         posterior = self._posterior(Sampled(engine, *found), extension_notes(self))
         posterior.random_seed = seed
         return posterior
@@ -114,7 +116,8 @@ class ParametricModel(Model):
         return self._posterior(sampled, [])
 
     def _posterior(self, sampled: Sampled, more: list[str]) -> Posterior[Self]:
-        notes = [*sampled.diagnostics.warnings(), *self._engine.prior.cautions(sampled.x), *more]
+        notes = [*sampled.diagnostics.warnings(), *self._engine.prior.cautions(sampled.x)]
+        notes += [*pile_notes(sampled.limits()), *more]
         warn(notes)
         return Posterior(self, sampled, notes)
 

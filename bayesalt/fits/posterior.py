@@ -1,6 +1,6 @@
 """Draws from the posterior, or from the prior, of a parametric model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,16 +10,19 @@ import pandas as pd
 import xarray as xr
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed
-from bayesalt.errors import DataError, warn
-from bayesalt.fits.bayesian import Bayesian, Chains, draws_dataset
+from bayesalt.errors import DataError, FitError, warn
+from bayesalt.fits.bayesian import Bayesian, Chains, Refittable, draws_dataset, under
 from bayesalt.fits.fit import Draws, SampledFit
-from bayesalt.fits.interface import LifeEngine, NoPriorDraws, Variables
+from bayesalt.fits.interface import LifeEngine, Limited, NoPriorDraws, Variables
 from bayesalt.fits.loo import Loo, leave_one_out
 from bayesalt.fits.observed import observed_groups, predicted_times
+from bayesalt.fits.parameters import Support
 from bayesalt.fits.result import Stored
+from bayesalt.fits.sensitivity import Summary, Targets
+from bayesalt.fits.wald import Profiled
 from bayesalt.parts.conditions import At
 from bayesalt.solvers.diagnostics import Diagnostics, diagnose_with
-from bayesalt.solvers.quantity import Link
+from bayesalt.solvers.quantity import Link, Quantity
 
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
@@ -83,16 +86,45 @@ class Sampled(Chains, FromPriors):
             table[column] = getattr(self.diagnostics, column)[: len(table)]
         return table
 
-    def log_densities(self) -> tuple[Array, Array]:
-        likelihood = np.array([self.engine.likelihood(theta)[0] for theta in self.thetas])
-        priors = self.engine.prior.log_densities(self.x).values()
-        return np.sum([one.reshape(len(one), -1).sum(axis=1) for _, one in priors], 0), likelihood
+    def log_prior(self, of_logs: bool) -> Array:
+        return self.engine.prior.log_prior(self.x, of_logs)
 
-    def targets(self, at: At) -> pd.DataFrame:
-        quantities = [self.engine.parameters.quantity()]
-        quantities += [] if at is None else [self.questions.headline(at, mean=False)]
-        frames = [pd.DataFrame(one.audited(self.thetas), columns=one.index) for one in quantities]
-        return pd.concat(frames, axis=1)
+    @cached_property
+    def log_likelihood(self) -> Array:
+        return np.array([self.engine.likelihood(theta)[0] for theta in self.thetas])
+
+    def _judged(self, at: At) -> list[Quantity]:
+        lives = [] if at is None else [self.questions.headline(at, mean=False)]
+        return [self.engine.parameters.quantity(), *lives]
+
+    def targets(self, at: At) -> Targets:
+        quantities, parameters = self._judged(at), self.engine.parameters
+        links = np.hstack([one.audited(self.thetas) for one in quantities])
+        low, high = parameters.support.of(slice(len(parameters.names)))
+        lives = np.zeros(links.shape[1] - low.size)
+        support = Support(np.r_[low, lives], np.r_[high, lives + np.inf])
+        return Targets([name for one in quantities for name in one.index], links, support)
+
+    @cached_property
+    def _profiled(self) -> Profiled | str:
+        try:
+            theta, _, cov, _ = self.engine.maximum()
+        except FitError as error:
+            return f"the MLE fails ({str(error).partition(':')[0]})"
+        if self.engine.threshold(theta) is not None:
+            return "likelihood theory does not hold for a threshold"
+        if not cov.diagonal().all():
+            return "the MLE lies on a bound"
+        return Profiled(self.engine, theta, cov)
+
+    def profile(self, at: At, prob: float) -> Summary | str:
+        if isinstance(fit := self._profiled, str):
+            return fit
+        values = np.vstack([fit.interval(one, prob).to_numpy() for one in self._judged(at)])
+        return Summary(self.targets(at).support.link(values.T))
+
+    def limits(self) -> Mapping[str, Limited]:
+        return self.engine.prior.limits(self.x)
 
     @cached_property
     def loo(self) -> Loo:
@@ -115,7 +147,7 @@ class PriorDraws[M](SampledFit[M]):
         return xr.DataTree.from_dict({"prior": self._estimate.dataset()})
 
 
-class Posterior[M](Bayesian, SampledFit[M]):
+class Posterior[M: Refittable](Bayesian, SampledFit[M]):
     """The posterior. Estimates are medians, and intervals have equal tails."""
 
     _estimate: Sampled
@@ -123,6 +155,13 @@ class Posterior[M](Bayesian, SampledFit[M]):
     def __init__(self, model: M, estimate: Sampled, warnings: Iterable[str] = ()) -> None:
         SampledFit.__init__(self, model, estimate, warnings)
         Bayesian.__init__(self, estimate)
+
+    def _under_defaults(self) -> Bayesian | None:
+        return (
+            under(self.model, None, self.random_seed)
+            if self._engine.prior.replaces_defaults
+            else None
+        )
 
     @cached_property
     def idata(self) -> xr.DataTree:

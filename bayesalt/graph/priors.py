@@ -1,14 +1,19 @@
 """A `Prior` as a PyMC distribution."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
 from pymc.logprob.transforms import Transform
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
-from bayesalt.parts.priors import Prior, parameters_of
+from bayesalt.common.arguments import Array
+from bayesalt.parts.densities import cut, density_of, kind_of, parameters_of, support_of
+from bayesalt.parts.priors import Prior
 
 if TYPE_CHECKING:
     from preliz.distributions.distributions import Continuous
@@ -32,25 +37,86 @@ class Scaled(Transform):
         return pt.full_like(value, np.log(self.scale))
 
 
-def distribution(prior: Prior) -> TensorVariable:
-    """A proper prior as an unnamed variable, for ``model.register_rv``."""
-    if prior.dist is not None:
-        dist = _from_preliz(prior.dist)
-    elif prior.bell:
-        kind, keywords = prior.bell.distribution(prior.positive)
-        dist = getattr(pm, kind).dist(**keywords)
-    else:
-        return pm.Uniform.dist(prior.low, prior.high)
-    if not prior.truncated:
-        return dist
+def distribution(
+    prior: Prior, centre: TensorLike = 0.0
+) -> tuple[TensorVariable, dict[str, object]]:
+    """A proper prior as an unnamed variable, and keywords for ``model.register_rv``.
+
+    ``centre`` is how far the parameters on which a bell leans have moved it.
+    """
     low, high = (end if np.isfinite(end) else None for end in (prior.low, prior.high))
-    return pm.Truncated.dist(dist, lower=low, upper=high)
+    with suppress(NotImplementedError):
+        if prior.dist is not None:
+            dist = _own(prior.dist)
+        elif prior.bell:
+            kind, keywords = prior.bell.distribution(prior.positive)
+            dist = getattr(pm, kind).dist(**keywords | {"mu": keywords["mu"] + centre})
+        else:
+            dist = pm.Laplace.dist(high, 1) if prior.rising else pm.Uniform.dist(low, high)
+        if prior.truncated or prior.rising:
+            pm.logcdf(dist, 0.0)  # Without one, PyMC would fail only when the model is evaluated.
+            dist = pm.Truncated.dist(dist, low, high)
+        return dist, {}
+    transform = Interval(low, high) if prior.bounded or prior.positive else None
+    return _by_density(prior), {"default_transform": transform}
 
 
-def _from_preliz(dist: "Continuous") -> TensorVariable:
-    kind = type(dist).__name__
-    if kind == "Mixture":
-        return pm.Mixture.dist(dist.weights, [_from_preliz(part) for part in dist.dist])
-    if not hasattr(pm, kind):
-        raise NotImplementedError(f"PyMC has no {kind} distribution; model.sample() can use it")
+def _own(dist: "Continuous") -> TensorVariable:
+    """PyMC's own distribution, where it has one that it also knows how to transform."""
+    kind = kind_of(dist)
+    if kind == "Mixture" and set(map(support_of, dist.dist)) == {(-np.inf, np.inf)}:
+        return pm.Mixture.dist(dist.weights, [_own(part) for part in dist.dist])
+    if kind in ("Mixture", "Truncated") or not hasattr(pm, kind):
+        raise NotImplementedError
     return getattr(pm, kind).dist(**parameters_of(dist))
+
+
+def _by_density(prior: Prior) -> TensorVariable:
+    """For a family that PyMC lacks, or cannot truncate."""
+    log_mass, median = np.log(prior.mass), prior.quantile(np.array([0.5]))[0]
+
+    def logp(value: TensorVariable) -> TensorVariable:
+        return _inside(prior.dist, value, prior.low, prior.high, median) - log_mass
+
+    def random(rng: np.random.Generator, size: Sequence[int] | None = None) -> Array:
+        return np.asarray(prior.quantile(np.asarray(rng.random(size))))
+
+    def support_point(rv: TensorVariable, size: TensorVariable) -> TensorVariable:
+        return pt.full_like(rv, median)
+
+    return pm.CustomDist.dist(
+        logp=logp, random=random, support_point=support_point, class_name=kind_of(prior.dist)
+    )
+
+
+def _inside(
+    dist: "Continuous", x: TensorVariable, low: float, high: float, safe: Array | float
+) -> TensorVariable:
+    """The log density within bounds. Outside, it is given a value with a finite gradient."""
+    inside = (low <= x) & (x <= high)
+    return pt.where(inside, _log_density(dist, pt.where(inside, x, safe)), -np.inf)
+
+
+def _log_density(dist: "Continuous", x: TensorVariable) -> TensorVariable:
+    kind = kind_of(dist)
+    if kind == "Mixture":
+        terms = [
+            np.log(weight)
+            + _inside(part, x, *support_of(part), density_of(part).ppf(np.array(0.5)))
+            for weight, part in zip(dist.weights, dist.dist)
+            if weight
+        ]
+        return pt.logsumexp(pt.stack(terms), axis=0)
+    if kind == "Truncated":
+        return _log_density(dist.dist, x) - np.log(cut(density_of(dist.dist), *support_of(dist))[1])
+    if kind == "BetaScaled":
+        return pm.logp(
+            dist.lower + (dist.upper - dist.lower) * pm.Beta.dist(dist.alpha, dist.beta), x
+        )
+    if kind == "BetaPrime":
+        return pm.logp(pm.Beta.dist(dist.alpha, dist.beta), x / (1 + x)) - 2 * pt.log1p(x)
+    if kind == "LogLogistic":
+        return pm.logp(pt.exp(pm.Logistic.dist(np.log(dist.alpha), 1 / dist.beta)), x)
+    if kind == "Frechet":
+        return pm.logp(pt.exp(pm.Gumbel.dist(np.log(dist.sigma), 1 / dist.alpha)), x)
+    return pm.logp(_own(dist), x)

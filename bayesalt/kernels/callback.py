@@ -10,9 +10,11 @@ import numpy as np
 from numba import carray, types
 
 from bayesalt.common.arguments import Array
+from bayesalt.kernels.carriers import carried
 from bayesalt.kernels.geometry import backward, forward
 from bayesalt.kernels.jit import cached, kernel
 from bayesalt.kernels.likelihood import log_likelihood
+from bayesalt.kernels.priors import bells, splines_and_bounds
 
 _DOUBLES = types.CPointer(types.double)
 _RECOVERABLE = 3  # The return code by which nutpie counts a step as a divergence.
@@ -21,7 +23,7 @@ _RECOVERABLE = 3  # The return code by which nutpie counts a step as a divergenc
 def pack(arrays: Sequence[Array]) -> Array:
     """Lay arrays end to end, behind a header of the total length and each one's place and shape.
 
-    The order is: table, shear, [matrix | shift], spec, segments, rows, weights.
+    The order is: table, factor, shear, cells, affine, adjustments, spec, segments, rows, weights.
     """
     tables = [np.atleast_2d(array) for array in arrays]
     ends = 1 + 3 * len(tables) + np.cumsum([table.size for table in tables])
@@ -39,25 +41,21 @@ def _unpack(packed: Array, number: int) -> Array:
 def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
     packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
     parts: Any = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
-    table, shear = _unpack(packed, parts), _unpack(packed, parts + 1)
-    affine, layout = _unpack(packed, parts + 2), _unpack(packed, parts + 3)[0]
-    segments, rows = _unpack(packed, parts + 4), _unpack(packed, parts + 5)
-    z, x = forward(carray(point, size), table, shear)
-    theta = np.empty(x.size)
-    for i in range(x.size):
-        theta[i] = affine[i, x.size]
-        for k in range(x.size):
-            theta[i] += affine[i, k] * x[k]
-    total, grad, _ = log_likelihood(theta, layout, segments, rows, _unpack(packed, parts + 6)[0])
+    table, factor = _unpack(packed, parts), _unpack(packed, parts + 1)
+    shear, cells = _unpack(packed, parts + 2), _unpack(packed, parts + 3)
+    z, x = forward(carray(point, size), table, factor, shear)
+    theta, jacobian = carried(x, _unpack(packed, parts + 4), _unpack(packed, parts + 5))
+    layout, segments = _unpack(packed, parts + 6)[0], _unpack(packed, parts + 7)
+    rows, weights = _unpack(packed, parts + 8), _unpack(packed, parts + 9)[0]
+    total, grad_theta, _ = log_likelihood(theta, layout, segments, rows, weights)
+    prior, grad = bells(x, table)
     for k in range(x.size):
-        x[k] = 0.0
         for i in range(x.size):
-            x[k] += affine[i, k] * grad[i]
-    prior, grad = backward(z, x, table, shear)
-    value[0] = check = total + prior
+            grad[k] += jacobian[i, k] * grad_theta[i]
+    value[0] = check = total + prior + splines_and_bounds(z, grad, table, cells)
+    backward(z, grad, factor, shear, carray(gradient, size))
     for i in range(x.size):
-        gradient[i] = grad[i]
-        check += grad[i]
+        check += gradient[i]
     return 0 if math.isfinite(check) else _RECOVERABLE
 
 

@@ -1,4 +1,4 @@
-"""The sampler's coordinates, and the normal and Student's t priors.
+"""The sampler's coordinates.
 
 NUTS moves in ``q``, which reaches the priors' own coordinates ``x`` in three steps:
 
@@ -8,8 +8,9 @@ NUTS moves in ``q``, which reaches the priors' own coordinates ``x`` in three st
    moves in the former: ``ln sigma = y - spread(lambda)``, ``location = y - sigma w(lambda)``.
 3. A map onto each prior's *bounds*.
 
-``table`` has a line for each coordinate. ``shear`` has the positions of the location, ln sigma
-and lambda on its first line (-1 where absent), then w and the spread on `SHEAR_GRID`.
+``table`` has a line for each coordinate, and ``factor`` is square. ``shear`` has the positions of
+the location, ln sigma and lambda on its first line (-1 where absent), then w and the spread on
+`SHEAR_GRID`.
 """
 
 import math
@@ -20,9 +21,8 @@ from bayesalt.common.arguments import Array
 from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import softplus
 
-# Columns of `table`. PRECISION is 1 / scale^2, or 0 for no such prior; TAIL is 1 / nu, or 0 for a
-# normal one. The whitening matrix starts at FACTOR.
-LOW, HIGH, MEAN, PRECISION, TAIL, CENTRE, FACTOR = range(7)
+# Columns of `table`. `kernels.priors` describes those that follow.
+LOW, HIGH, CENTRE = range(3)
 
 SHEAR_GRID = np.linspace(-8, 8, 65)
 NO_SHEAR = np.full((3, SHEAR_GRID.size), -1.0)
@@ -41,7 +41,7 @@ def _spline(shear: Array, line: int, lam: float) -> tuple[float, float]:
 
 
 @inner
-def _bound(z: float, low: float, high: float) -> tuple[float, float, float, float]:
+def bound(z: float, low: float, high: float) -> tuple[float, float, float, float]:
     """Map the real line onto (low, high): x, dx/dz, ln|dx/dz| and the derivative of that."""
     if low == -math.inf and high == math.inf:
         return z, 1.0, 0.0, 0.0
@@ -58,39 +58,26 @@ def _bound(z: float, low: float, high: float) -> tuple[float, float, float, floa
 
 
 @kernel
-def forward(q: Array, table: Array, shear: Array) -> tuple[Array, Array]:
+def forward(q: Array, table: Array, factor: Array, shear: Array) -> tuple[Array, Array]:
     """The coordinates z before the bounds are applied, and x after."""
     z, x = np.empty(q.size), np.empty(q.size)
     for i in range(q.size):
         z[i] = table[i, CENTRE]
         for k in range(q.size):
-            z[i] += table[i, FACTOR + k] * q[k]
+            z[i] += factor[i, k] * q[k]
     location, scale, shape = int(shear[0, 0]), int(shear[0, 1]), int(shear[0, 2])
     if scale >= 0:
         lam = z[shape] if shape >= 0 else 0.0
         z[scale] -= _spline(shear, 2, lam)[0]
         z[location] -= math.exp(z[scale]) * _spline(shear, 1, lam)[0]
     for i in range(q.size):
-        x[i] = _bound(z[i], table[i, LOW], table[i, HIGH])[0]
+        x[i] = bound(z[i], table[i, LOW], table[i, HIGH])[0]
     return z, x
 
 
-@kernel
-def backward(z: Array, grad_x: Array, table: Array, shear: Array) -> tuple[float, Array]:
-    """These priors' log density plus the log Jacobian, and the whole gradient in q.
-
-    ``grad_x`` is the gradient of everything else in the log posterior.
-    """
-    value, grad, grad_q = 0.0, np.empty(z.size), np.empty(z.size)
-    for i in range(z.size):
-        x, slope, log_slope, d_log_slope = _bound(z[i], table[i, LOW], table[i, HIGH])
-        gap, tail = x - table[i, MEAN], table[i, TAIL]
-        square = table[i, PRECISION] * gap * gap
-        pull = table[i, PRECISION] * gap * (1 + tail) / (1 + tail * square)
-        value += log_slope - 0.5 * (
-            (1 + tail) / tail * math.log1p(tail * square) if tail else square
-        )
-        grad[i] = (grad_x[i] - pull) * slope + d_log_slope
+@inner
+def backward(z: Array, grad: Array, factor: Array, shear: Array, grad_q: Array) -> None:
+    """Fill in the gradient in q, from ``grad``, the one in z, which is overwritten."""
     location, scale, shape = int(shear[0, 0]), int(shear[0, 1]), int(shear[0, 2])
     if scale >= 0:
         lam, sigma = z[shape] if shape >= 0 else 0.0, math.exp(z[scale])
@@ -101,16 +88,15 @@ def backward(z: Array, grad_x: Array, table: Array, shear: Array) -> tuple[float
     for k in range(z.size):
         grad_q[k] = 0.0
         for i in range(z.size):
-            grad_q[k] += table[i, FACTOR + k] * grad[i]
-    return value, grad_q
+            grad_q[k] += factor[i, k] * grad[i]
 
 
 @kernel
-def forward_all(draws: Array, table: Array, shear: Array) -> Array:
+def forward_all(draws: Array, table: Array, factor: Array, shear: Array) -> Array:
     """x for each line of ``draws``."""
     result = np.empty(draws.shape)
     for d in range(draws.shape[0]):
-        x = forward(draws[d], table, shear)[1]
+        x = forward(draws[d], table, factor, shear)[1]
         for i in range(x.size):
             result[d, i] = x[i]
     return result

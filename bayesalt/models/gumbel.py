@@ -1,7 +1,6 @@
 """The Gumbel Type-II step-stress model, with a shape and a scale of its own in each step."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +11,10 @@ from bayesalt.data.reader import Source, as_life_data
 from bayesalt.errors import DataError, FitError, listing
 from bayesalt.fits.interface import Likelihood
 from bayesalt.fits.parametric import ParametricModel
+from bayesalt.kernels.carriers import STANDARDISED
 from bayesalt.kernels.tables import FAILURE_RATE, NO_LAMBDA, Spec
 from bayesalt.models.engine.builtin import BuiltinEngine
+from bayesalt.models.engine.core import Default
 from bayesalt.models.engine.parameters import LinearParameters, Parameter
 from bayesalt.models.engine.regression import LOG_SIGMA_LIMITS
 from bayesalt.models.setup import schedule_for
@@ -21,9 +22,10 @@ from bayesalt.models.step import failures_by_step, require_failures
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.families import get_family
-from bayesalt.parts.priors import Bell, Priors
+from bayesalt.parts.priors import Bell, Prior, Priors
 from bayesalt.parts.rows import Rows
 from bayesalt.parts.schedules import Steps
+from bayesalt.solvers.coordinates import Adjustment
 from bayesalt.solvers.maximum import Space
 
 if TYPE_CHECKING:
@@ -68,14 +70,9 @@ class _Parameters(LinearParameters):
 
     def __init__(self, k: int) -> None:
         unit = np.eye(2 * k)
-        betas = [
-            Parameter(f"beta{i + 1}", k + i, -unit[k + i], 0, True, LOG_BETA) for i in range(k)
-        ]
+        betas = [Parameter(f"beta{i + 1}", k + i, -unit[k + i], positive=True) for i in range(k)]
         thetas = [Parameter(f"theta{i + 1}", i, unit[i], positive=True) for i in range(k)]
-        scales = [
-            Parameter(f"scaled_theta{i + 1}", i, unit[i], 0, True, LOG_SCALED_THETA)
-            for i in range(k)
-        ]
+        scales = [Parameter(f"scaled_theta{i + 1}", i, unit[i], positive=True) for i in range(k)]
         super().__init__([one for pair in zip(betas, thetas) for one in pair], [*scales, *betas])
 
     def links(self, thetas: Array, familiar: bool) -> Array:
@@ -120,16 +117,27 @@ class _Engine(BuiltinEngine):
 
         with Builder(self, self.prior) as graph:
             betas, thetas = graph.carriers[self._steps :], []
-            for i, log_unit in enumerate(self.adjustment(self.prior.carriers).log_units):
-                theta = graph.carriers[i] * np.exp(log_unit * betas[i])
+            for i, one in enumerate(self.prior.coordinates.adjustments):
+                theta = graph.carriers[i] * np.exp(one.constant * betas[i])
                 thetas.append(graph.report(f"theta{i + 1}", theta))
             sigma = 1 / pt.stack(betas)
             graph.observe(sigma * pt.log(pt.stack(thetas)), sigma)
         return graph.model
 
-    def adjustment(self, chosen: Sequence[Parameter]) -> "_FromTheta":
-        scaled = [one.name.startswith("scaled") for one in chosen[: self._steps]]
-        return _FromTheta(tuple(self._log_step_times(self.test.rows) * scaled))
+    def defaults(self) -> list[Default]:
+        bells = [LOG_SCALED_THETA] * self._steps + [LOG_BETA] * self._steps
+        pairs = zip(self.parameters.anchors, bells)
+        return [Default(one, Prior(one.name, bell=bell)) for one, bell in pairs]
+
+    def adjustments(self, chosen: Sequence[Parameter]) -> list[Adjustment]:
+        """They turn each ln theta_i, scaled or not, into the step's location."""
+        k, log_units = self._steps, self._log_step_times(self.test.rows)
+        return [
+            Adjustment(
+                STANDARDISED, i, unit * one.name.startswith("scaled"), self.family, {k + i: 1}
+            )
+            for i, (one, unit) in enumerate(zip(chosen, log_units))
+        ]
 
     def _log_step_times(self, rows: Rows) -> Array:
         """The log of each step's mean failure time, or of a change time if it has no failures."""
@@ -169,17 +177,3 @@ class _Engine(BuiltinEngine):
 
     def structure(self) -> dict[str, object]:
         return {"schedule": self._schedule}
-
-
-@dataclass(frozen=True)
-class _FromTheta:
-    """Turns each ln theta_i, with time in the unit whose log is given, into the location."""
-
-    log_units: tuple[float, ...]
-
-    def __call__(self, theta: list[Array]) -> list[Array]:
-        k = len(self.log_units)
-        locations = [
-            unit + theta[i] * np.exp(theta[k + i]) for i, unit in enumerate(self.log_units)
-        ]
-        return [*locations, *theta[k:]]

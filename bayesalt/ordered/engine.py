@@ -17,10 +17,12 @@ from bayesalt.ordered.life_table import grid, life_table, stops
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.relations import Relation, label
+from bayesalt.parts.rows import Rows
 
 if TYPE_CHECKING:
     import pymc as pm
 
+JEFFREYS = 0.5  # The default alpha and beta.
 _MAX_LEVELS = 100
 _FEWEST_PER_INTERVAL = 3
 
@@ -89,6 +91,10 @@ class OrderedEngine(Engine):
     @property
     def coords(self) -> dict[str, Array]:
         return {"level": self.levels, "interval": np.arange(1, self.edges.size)}
+
+    def level_rows(self, position: int) -> Rows:
+        rows = self.test.rows
+        return rows.where(rows.group == position)
 
     def by_cell(self, values: Array) -> pd.DataFrame:
         index = pd.Index(self.coords["interval"], name="interval")

@@ -5,15 +5,24 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.special import logit, xlog1py, xlogy
 
-from bayesalt.common.arguments import Array
+from bayesalt.common.arguments import Array, tails
 from bayesalt.fits.bayesian import Chains, draws_dataset
+from bayesalt.fits.parameters import Support
 from bayesalt.fits.result import Stored
+from bayesalt.fits.sensitivity import Targets
+from bayesalt.ordered import own_data
 from bayesalt.ordered.engine import OrderedEngine
-from bayesalt.ordered.rates import Rates
+from bayesalt.ordered.rates import Rates, survival_at_edges
 from bayesalt.parts.conditions import At
+from bayesalt.parts.relations import label
 from bayesalt.solvers.diagnostics import Diagnostics, diagnose
+from bayesalt.solvers.quantity import interval_table
+
+# Survival is pushed if it lies beyond a level's own limits with these tails, and this far off.
+_PUSHED, _NOTABLE = 0.25, 0.03
 
 
 class PooledRates(Rates):
@@ -78,16 +87,55 @@ class PosteriorRates(Chains, PriorRates):
         p = self.p.clip(1e-300, 1 - 1e-16)
         return xlogy(self.engine.alpha - 1, p) + xlog1py(self.engine.beta[:, None] - 1, -p)
 
-    def log_densities(self) -> tuple[Array, Array]:
-        return self.cell_log_prior().sum(axis=(1, 2)), self.cell_log_likelihood().sum(axis=(1, 2))
+    def log_prior(self, of_logs: bool) -> Array:
+        p = self.p.clip(1e-300, 1 - 1e-16)
+        return (self.cell_log_prior() + of_logs * np.log(p * (1 - p))).sum(axis=(1, 2))
 
-    def targets(self, at: At) -> pd.DataFrame:
+    @property
+    def log_likelihood(self) -> Array:
+        return self.cell_log_likelihood().sum(axis=(1, 2))
+
+    def targets(self, at: At) -> Targets:
         horizon, names = self.engine.edges[-1], self.horizon_names()
         parts = [self.reliability(horizon)[1]]
         if at is not None:
             parts.append(self.reliability(horizon, at)[1][:, :1])
             names.append(f"R({horizon:g}) at use")
-        return pd.DataFrame(logit(np.hstack(parts).clip(1e-300, 1 - 1e-16)), columns=names)
+        links = logit(np.hstack(parts).clip(1e-300, 1 - 1e-16))
+        return Targets(names, links, Support(np.zeros(len(names)), np.ones(len(names))))
+
+    def profile(self, at: At, prob: float) -> str:
+        return "it does not hold where an order constraint binds"
+
+    def bound(self, t: ArrayLike, prob: float) -> pd.DataFrame:
+        """From the mildest level's data alone: the ordering pushes the posterior up there."""
+        times, _, through = self.within(t)
+        mildest = self.engine.level_rows(self.p.shape[1] - 1)
+        self.check_reach(self.engine.test.tested.pick(self.p.shape[1] - 1), times)
+        found = np.array([own_data.survival(mildest, one, 2 * tails(prob)[0]) for one in times]).T
+        found[2] = 1.0
+        return interval_table(pd.Index(times, name="time"), *found + 0 * through)
+
+    def pushed(self) -> list[str]:
+        """The warning, if survival at some level lies far from what its own data say."""
+        engine, worst = self.engine, []
+        for i, level in enumerate(engine.levels):
+            rows, medians = engine.level_rows(i), np.median(survival_at_edges(self.p[:, i]), axis=0)
+            edges = np.flatnonzero(engine.edges <= engine.stops[i] * (1 + 1e-6))[1:]
+            for edge in edges[np.unique([edges.size // 2, edges.size - 1])] if edges.size else ():
+                t, median = engine.edges[edge], medians[edge]
+                estimate, low, high = own_data.survival(rows, t, _PUSHED)
+                if not low <= median <= high and abs(median - estimate) > _NOTABLE:
+                    worst.append((abs(median - estimate), level, t, median, estimate))
+        if not worst:
+            return []
+        _, level, t, median, estimate = max(worst)
+        return [
+            f"The ordering and the prior have pushed survival to {t:.4g} at {engine.stress} = "
+            f"{label(level)} to {median:.2f}, where that level's own data give {estimate:.2f}. "
+            "When levels are alike, that overstates life at the mild ones and in use: rely on "
+            "reliability_bound()."
+        ]
 
     def stored(self) -> Stored:
         return Stored({**super().stored().groups, **self.stats}, {})

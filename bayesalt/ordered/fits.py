@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Seed, recorded_seed
 from bayesalt.errors import FitError, choose
-from bayesalt.fits.bayesian import Bayesian
+from bayesalt.fits.bayesian import Bayesian, Refittable, under
 from bayesalt.fits.fit import labelled_draws
 from bayesalt.fits.result import Result
+from bayesalt.ordered.engine import JEFFREYS
 from bayesalt.ordered.estimates import PooledRates, PosteriorRates, PriorRates
 from bayesalt.ordered.rates import Answer, Rates
 from bayesalt.parts.conditions import At
@@ -60,8 +61,9 @@ class RateFit[M](Result[M]):
     def reliability_bound(self, t: ArrayLike, prob: float = 0.95) -> pd.DataFrame:
         """A bound on reliability at any milder stress that assumes only the ordering.
 
-        ``estimate`` is survival at the mildest tested level, and ``lower`` is the value that it
-        exceeds with probability ``prob``.
+        ``estimate`` is survival at the mildest tested level, and ``lower`` its one-sided bound at
+        ``prob``. A posterior takes both from that level's own data, with no prior, so that the
+        bound holds however alike the levels are.
         """
         return self._rates.bound(t, prob)
 
@@ -138,7 +140,7 @@ class RateDraws[M](RateFit[M]):
         return labelled_draws(name, values, self._rates.shape, index)
 
 
-class OrderedPosterior[M](Bayesian, RateDraws[M]):
+class OrderedPosterior[M: Refittable](Bayesian, RateDraws[M]):
     """The order-constrained posterior. Estimates are medians, and intervals have equal tails."""
 
     _rates: PosteriorRates
@@ -146,6 +148,11 @@ class OrderedPosterior[M](Bayesian, RateDraws[M]):
     def __init__(self, model: M, estimate: PosteriorRates, warnings: Iterable[str] = ()) -> None:
         RateDraws.__init__(self, model, estimate, warnings)
         Bayesian.__init__(self, estimate)
+
+    def _under_defaults(self) -> Bayesian | None:
+        engine, defaults = self._rates.engine, {"alpha": JEFFREYS, "beta": JEFFREYS}
+        same = engine.alpha == JEFFREYS and (engine.beta == JEFFREYS).all()
+        return None if same else under(self.model, defaults, self.random_seed)
 
     @cached_property
     def idata(self) -> xr.DataTree:

@@ -15,7 +15,7 @@ from bayesalt.errors import DataError, FitError, choose, unknown, warn
 from bayesalt.fits.imported import Imported, draws_and_stats, require_observed, values_of
 from bayesalt.fits.model import Model, extension_notes, rebuilt
 from bayesalt.ordered.chain import ordered_betas
-from bayesalt.ordered.engine import OrderedEngine
+from bayesalt.ordered.engine import JEFFREYS, OrderedEngine
 from bayesalt.ordered.estimates import IsotonicRates, PooledRates, PosteriorRates, PriorRates
 from bayesalt.ordered.fits import OrderedMLE, OrderedPosterior, Pooled, RateDraws
 from bayesalt.solvers.nuts import Settings, kept_stats, run_nutpie
@@ -58,8 +58,8 @@ class ProschanSingpurwalla(Model):
         width: float | None = None,
         horizon: float | None = None,
         edges: ArrayLike | None = None,
-        alpha: float = 0.5,
-        beta: ArrayLike = 0.5,
+        alpha: float = JEFFREYS,
+        beta: ArrayLike = JEFFREYS,
         severe: str = "high",
     ) -> None:
         engine = OrderedEngine(data, stress, width, horizon, edges, alpha, beta, severe)
@@ -176,6 +176,7 @@ class ProschanSingpurwalla(Model):
         self, p: Array, stats: xr.Dataset | None, notes: list[str]
     ) -> OrderedPosterior[Self]:
         estimate = PosteriorRates(self._ordered, p, stats)
+        notes = [*notes, *estimate.pushed()]
         warn(notes := notes + ([] if stats is None else estimate.diagnostics.warnings()))
         return OrderedPosterior(self, estimate, notes)
 

@@ -19,7 +19,7 @@ from bayesalt.solvers.quantity import crossed_index, interval_table, percentiles
 type Answer = tuple[pd.Index, Array]
 
 
-def _survival(p: Array) -> Array:
+def survival_at_edges(p: Array) -> Array:
     """Survival at each edge. Once it is 0 it stays there, though later rates are not estimable."""
     curve = np.cumprod(np.hstack([np.ones((len(p), 1)), 1 - p]), axis=1)
     return np.where(np.logical_or.accumulate(curve == 0, axis=1), 0.0, curve)
@@ -66,7 +66,7 @@ class Rates(Estimate):
         raw = self.extrapolation[1]
         return float(((raw < 0) | (raw > self.p[:, -1])).any(axis=1).mean())
 
-    def _check_reach(self, at: At, times: Array) -> None:
+    def check_reach(self, at: At, times: Array) -> None:
         """Warn of times, given for each level asked for, after that level's test had stopped."""
         engine, levels = self.engine, self.engine.locate(at)[1]
         for level, own in zip(levels, np.reshape(times, (len(levels), -1))):
@@ -84,7 +84,7 @@ class Rates(Estimate):
         where, levels, notes = self.engine.locate(at)
         labels = dict(where.labels)
         if times is not None:
-            self._check_reach(at, np.tile(times, len(levels)))
+            self.check_reach(at, np.tile(times, len(levels)))
         if None in levels and not self.clips and self.clipped:
             notes.append(
                 "The 1978 extrapolation gives a rate at use stress outside 0 to the mildest "
@@ -96,7 +96,7 @@ class Rates(Estimate):
         use = self.extrapolation[1].clip(0, self.p[:, -1]) if self.clips else self.extrapolation[1]
         return labels, [use if level is None else self.p[:, level] for level in levels]
 
-    def _within(self, t: ArrayLike) -> tuple[Array, Array, Array]:
+    def within(self, t: ArrayLike) -> tuple[Array, Array, Array]:
         """The times, each one's interval, and how far through it they are: NaN past the horizon."""
         times, edges = times_from_zero(t), self.engine.edges
         cell = (np.searchsorted(edges, times) - 1).clip(0, edges.size - 2)
@@ -115,10 +115,10 @@ class Rates(Estimate):
 
     @np.errstate(invalid="ignore")
     def reliability(self, t: ArrayLike, at: At = None) -> Answer:
-        times, cell, through = self._within(t)
+        times, cell, through = self.within(t)
         (labels, rates), parts = self._rates_at(at, times), []
         for p in rates:
-            start, own = _survival(p)[:, cell], p[:, cell]
+            start, own = survival_at_edges(p)[:, cell], p[:, cell]
             # An interval in which all fail has no constant hazard: there survival falls linearly.
             kept = np.where(own >= 1, 1 - through, (1 - own) ** through)
             parts.append(np.where(start == 0, 0.0, start * kept) + 0 * through)
@@ -126,7 +126,7 @@ class Rates(Estimate):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def hazard(self, t: ArrayLike, at: At = None) -> Answer:
-        times, cell, through = self._within(t)
+        times, cell, through = self.within(t)
         labels, rates = self._rates_at(at, times)
         widths = np.diff(self.engine.edges)[cell] + 0 * through
         values = [-np.log1p(-p[:, cell]) / widths for p in rates]
@@ -138,7 +138,7 @@ class Rates(Estimate):
         fractions, edges = probabilities("the fraction failed", p), self.engine.edges
         (labels, rates), parts = self._rates_at(at), []
         for rate in rates:
-            curve, draws = _survival(rate), np.arange(len(rate))
+            curve, draws = survival_at_edges(rate), np.arange(len(rate))
             for left in 1 - fractions:
                 reached = curve[:, 1:] <= left
                 cell = reached.argmax(axis=1)
@@ -158,7 +158,7 @@ class Rates(Estimate):
     def quantile_table(self, p: ArrayLike, at: At, prob: float) -> pd.DataFrame:
         """With warnings, and blanks for what lies beyond the horizon."""
         table = self.intervals(self.quantile(p, at), prob)
-        self._check_reach(at, table["estimate"].to_numpy())
+        self.check_reach(at, table["estimate"].to_numpy())
         if (table["estimate"] < self.engine.edges[1]).any():
             warn(
                 [

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayesalt.errors import DataError
 from bayesalt.fits.interface import Outline
-from bayesalt.parts.priors import Bell, LifePrior, Prior, parameters_of
+from bayesalt.parts.densities import parameters_of
+from bayesalt.parts.priors import Bell, LifePrior, Prior
 from bayesalt.parts.relations import Relation
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
 
@@ -32,7 +33,7 @@ def encode(value: Any) -> object:
     if isinstance(value, Outline):
         return {"outline": encode(value.content)}
     if isinstance(value, Prior):
-        kept = ("name", "bell", "dist", "low", "high", "default")
+        kept = ("name", "bell", "dist", "low", "high", "default", "rising", "leans")
         return {"prior": encode({name: getattr(value, name) for name in kept})}
     if not hasattr(value, "to_pymc"):
         raise DataError(f"the model holds a {type(value).__name__}, which cannot be saved")

@@ -22,6 +22,7 @@ from bayesalt.errors import DataError, FitError, collected
 from bayesalt.fits.bayesian import Bayesian
 from bayesalt.fits.fit import Fit
 from bayesalt.fits.result import Estimate, Result, estimate_of
+from bayesalt.fits.sensitivity import MOVED, NOTHING
 from bayesalt.parts.conditions import At
 
 _PACKAGES = ("bayesalt", "pymc", "nutpie", "arviz", "preliz", "numba", "numpy", "scipy", "pandas")
@@ -57,8 +58,8 @@ def write_report(path: FilePath, fit: Result, at: At, prob: float) -> None:
                 notes.append(f"The comparison has no MLE: {error}.")
         answer = _answer(estimate, at, prob)
         table = compare(*fits, at=at, prob=prob, profile=len(observed) <= _MOST_ROWS_TO_PROFILE)
-        priors = _priors(fit, at)
-        notes += found
+        priors, moved = _priors(fit, at, prob)
+        notes += [*found, *moved]
         figures = "".join(_figures(fit, fits[0] if len(fits) > 1 else None, at, prob))
     data = {"read": tally(observed), **({"source": observed.source} if observed.source else {})}
     versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
@@ -123,16 +124,25 @@ def _answer(fit: Estimate, at: At, prob: float) -> str:
     return f'<p class="answer">{escape(sentence)}</p>{table_html(table)}'
 
 
-def _priors(fit: Result, at: At) -> str:
+def _priors(fit: Result, at: At, prob: float) -> tuple[str, list[str]]:
+    """The section, and a warning if the priors have moved life at use stress."""
     if not estimate_of(fit).uses_priors:
-        return "<p>None: this is a maximum-likelihood fit.</p>"
+        return "<p>None: this is a maximum-likelihood fit.</p>", []
     html = table_html(fit.model.priors, None)
-    if isinstance(fit, Bayesian):
-        try:
-            html += f"<p>Sensitivity, by power-scaling:</p>{table_html(fit.sensitivity(at), None)}"
-        except FitError as error:
-            html += f"<p>No sensitivity at use stress: {escape(str(error))}.</p>"
-    return html
+    if not isinstance(fit, Bayesian):
+        return html, []
+    try:
+        table = fit.sensitivity(at, prob=prob)
+    except FitError as error:
+        return f"{html}<p>No sensitivity at use stress: {escape(str(error))}.</p>", []
+    columns = ["estimate", "lower", "upper"]
+    sides = {"these priors": table[columns]}
+    for name in set(table["reference"]) - {NOTHING}:
+        sides[name] = table[[f"reference_{one}" for one in columns]].set_axis(columns, axis=1)
+    verdicts = {str(name): text for name, text in table["diagnosis"].items()}
+    html += f"<p>What the priors did:</p>{table_html(pd.concat(sides, axis=1), None)}"
+    moved = verdicts.get("b10", "").startswith(MOVED)
+    return f"{html}<p>{facts_html(verdicts)}</p>", [f"For b10, {verdicts['b10']}."] if moved else []
 
 
 def _figures(fit: Result, mle: Result | None, at: At, prob: float) -> Iterator[str]:

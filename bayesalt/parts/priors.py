@@ -2,22 +2,36 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
 from bayesalt.common.arguments import Array, numbers, probabilities, tails
 from bayesalt.errors import DataError
+from bayesalt.parts.densities import (
+    Density,
+    call_text,
+    cut,
+    cut_text,
+    density_of,
+    describe,
+    exact_ends,
+    kind_of,
+    parameters_of,
+    support_of,
+)
 from bayesalt.parts.relations import Level
 
 if TYPE_CHECKING:
     from preliz.distributions.distributions import Continuous
 
 POINTS = np.array([0.05, 0.5, 0.95])  # The quantiles by which a prior is shown.
+_NO_MASS = 1e-12
 
 type Stated = Between | Continuous | Prior
 type Priors = Mapping[str, Stated | LifePrior] | Literal["flat"] | None
@@ -77,9 +91,11 @@ class Bell(NamedTuple):
         return self.mu + self.sigma * (ndtri(p) if self.nu == math.inf else stdtrit(self.nu, p))
 
     def logpdf(self, x: Array) -> Array:
-        from scipy.stats import t  # Slow to import, and an MLE has no use for it.
-
-        return t.logpdf(x, self.nu, self.mu, self.sigma)
+        nu, square = self.nu, ((x - self.mu) / self.sigma) ** 2
+        if nu == math.inf:
+            return -square / 2 - math.log(self.sigma * math.sqrt(2 * math.pi))
+        log_constant = betaln(0.5, nu / 2) + math.log(self.sigma * math.sqrt(nu))
+        return -(nu + 1) / 2 * np.log1p(square / nu) - log_constant
 
     def distribution(self, positive: bool) -> tuple[str, dict[str, float]]:
         """The name and keywords of the distribution of x, or if ``positive`` of exp(x)."""
@@ -93,9 +109,18 @@ class Bell(NamedTuple):
 class Prior:
     """The prior of one quantity, whose value is ``scale * x``, or the exponential of that.
 
-    ``x`` is a coordinate of about unit size. With neither ``bell`` (the distribution of the value,
-    or of its log) nor ``dist`` (a PreliZ distribution), the prior is flat in x. ``low`` and
-    ``high`` bound the value.
+    ``x`` is a coordinate of about unit size.
+
+    Attributes
+    ----------
+    bell, dist, rising
+        At most one of these: the distribution of the value, or of its log; a PreliZ distribution of
+        the value; or a density of the value that is its exponential, up to ``high``. With none, the
+        prior is flat in x.
+    low, high
+        The value's bounds.
+    leans
+        For a bell with no bounds: its centre moves by these multiples of other parameters, by name.
     """
 
     name: str
@@ -106,6 +131,8 @@ class Prior:
     low: float = -math.inf
     high: float = math.inf
     default: bool = True
+    rising: bool = False
+    leans: Mapping[str, float] = field(default_factory=dict)
 
     def value(self, x: Array) -> Array:
         return np.exp(self.scale * x) if self.positive else self.scale * x
@@ -127,56 +154,89 @@ class Prior:
 
     @property
     def proper(self) -> bool:
-        return bool(self.bell) or self.dist is not None or math.isfinite(self.high - self.low)
-
-    @cached_property
-    def _ends(self) -> Array:
-        """The distribution function, before truncation, at the bounds."""
-        ends = np.array([self.low, self.high])
-        if self.bell:
-            return self.bell.cdf(self.link(ends))
-        if self.dist is None or not self.truncated:
-            return np.array([0.0, 1.0])
-        return np.where(np.isinf(ends), ends > 0, self.dist.cdf(np.nan_to_num(ends)))
+        shaped = self.bell or self.dist is not None or self.rising
+        return bool(shaped) or math.isfinite(self.high - self.low)
 
     @property
     def truncated(self) -> bool:
         """Whether the bounds cut into the distribution's own support."""
         if self.dist is None:
             return self.bounded and bool(self.bell)
-        return bool(self.low > self.dist.support[0] or self.high < self.dist.support[1])
+        low, high = support_of(self.dist)
+        return self.low > low or self.high < high
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "_within"}
+
+    @cached_property
+    def _within(self) -> tuple[Density, float]:
+        """The distribution of the value, and the mass that it had before the bounds cut it."""
+        low, high, bell = self.low, self.high, self.bell
+        if self.dist is not None:
+            whole = density_of(self.dist)
+        elif bell:
+            whole = Density(
+                lambda v: bell.logpdf(self.link(v)) - self.positive * self.link(v),
+                lambda v: bell.cdf(self.link(v)),
+                lambda p: self.value(bell.ppf(p) / self.scale),
+            )
+        elif self.rising:
+            whole = Density(
+                lambda v: v - high, lambda v: np.exp(v - high), lambda p: high + np.log(p)
+            )
+        else:
+            whole = Density(
+                lambda v: 0 * v - math.log(high - low),
+                lambda v: (v - low) / (high - low),
+                lambda p: low + p * (high - low),
+            )
+        return cut(whole, low, high) if self.truncated else (whole, 1.0)
+
+    @property
+    def mass(self) -> float:
+        """How much of the distribution as it was stated lies within the bounds."""
+        return self._within[1]
 
     def log_density(self, value: Array) -> Array:
         """The log density of the value, in the user's units; 0 if the prior is improper."""
         if not self.proper:
             return np.zeros_like(value)
-        log_mass = math.log(self._ends[1] - self._ends[0])
-        if self.dist is not None:
-            return self.dist.logpdf(value) - log_mass
-        if not self.bell:
-            return np.full_like(value, -math.log(self.high - self.low))
-        return self.bell.logpdf(self.link(value)) - self.positive * self.link(value) - log_mass
+        return self._within[0].logpdf(value.clip(self.low, self.high))
+
+    def log_density_of_x(self, x: Array) -> Array:
+        """With the Jacobian. It is flat in x where the prior is improper."""
+        log_slope = math.log(abs(self.scale)) + self.positive * self.scale * x
+        return self.log_density(self.value(x)) + self.proper * log_slope
 
     def quantile(self, p: Array) -> Array:
         """The values below which these fractions of the prior lie."""
-        p = self._ends[0] + p * (self._ends[1] - self._ends[0])
-        if self.dist is not None:
-            if type(self.dist).__name__ == "Mixture":  # Its own ppf takes one value at a time.
-                return np.array([self.dist.ppf(one) for one in p], dtype=float).ravel()
-            return np.asarray(self.dist.ppf(p), dtype=float)
-        if not self.bell:
-            return self.low + p * (self.high - self.low)
-        return self.value(self.bell.ppf(p) / self.scale)
+        return self._within[0].ppf(p)
+
+    def components(self) -> list[tuple[float, "Prior"]]:
+        """The parts of a mixture that reach inside the bounds, with their weights; or itself."""
+        if self.dist is None or kind_of(self.dist) != "Mixture":
+            return [(1.0, self)]
+        found = []
+        for weight, dist in zip(self.dist.weights, self.dist.dist):
+            part = _from_preliz(self.flattened(), dist)
+            share = weight * cut(density_of(dist), self.low, self.high)[1] / self.mass
+            found += [(share * w, one) for w, one in part.components()] if share > _NO_MASS else []
+        return found
 
     def flattened(self) -> "Prior":
         return replace(self, bell=None, dist=None)
+
+    def like(self, other: "Prior") -> "Prior":
+        """This quantity with another prior's distribution, within the bounds of both."""
+        low, high = exact_ends(other.low, other.high) if other.dist else (other.low, other.high)
+        low, high = max(self.low, low), min(self.high, high)
+        return replace(other, positive=self.positive, scale=self.scale, low=low, high=high)
 
     def stated_as(self, given: "Stated") -> "Prior":
         """This quantity with the user's prior, cut to the values that the model allows."""
         blank = replace(self.flattened(), default=False)
         if isinstance(given, Prior):  # As it was saved.
-            prior = replace(given, positive=self.positive, scale=self.scale)
-            prior = replace(prior, low=max(self.low, given.low), high=min(self.high, given.high))
+            prior = self.like(given)
         elif isinstance(given, Between):
             if self.positive and given.low <= 0:
                 raise DataError(f"{self.name} is positive, so its range cannot reach {given.low:g}")
@@ -185,67 +245,76 @@ class Prior:
             prior = replace(blank, bell=Bell(float(low + high) / 2, float(sd)))
         else:
             prior = _from_preliz(blank, given)
-        if not (prior.low < prior.high and prior._ends[1] - prior._ends[0] > 1e-12):
+        if not (prior.low < prior.high and prior.mass > _NO_MASS):
             allowed = f"{0 if self.positive else self.low:g} to {self.high:g}"
             raise DataError(f"the prior for {self.name} has no mass where it can lie ({allowed})")
         return prior
 
     def __str__(self) -> str:
         if self.dist is not None:
-            text = _describe(self.dist)
+            text = describe(self.dist)
         elif self.bell:
-            text = _call(*self.bell.distribution(self.positive))
+            text = call_text(*self.bell.distribution(self.positive))
+        elif self.rising:
+            return f"the log of Uniform(lower=0, upper={math.exp(self.high):.6g})"
         elif self.proper:
             return f"Uniform(lower={self.low:.6g}, upper={self.high:.6g})"
         else:
             return "flat in its log" if self.positive else "flat"
-        return text + (f" cut to [{self.low:.6g}, {self.high:.6g}]" if self.truncated else "")
+        terms = [f" {'-+'[w > 0]} {abs(w):.4g} {name}" for name, w in self.leans.items()]
+        text += "".join(terms[:3]) + " + ..." * (len(terms) > 3)
+        return text + (cut_text(self.low, self.high) if self.truncated else "")
+
+
+def _checked(name: str, dist: "Continuous") -> "Continuous":
+    """The distribution, if it and any parts of it are continuous and have all their numbers."""
+    kind = kind_of(dist)
+    continuous = getattr(dist, "kind", None) == "continuous" and kind not in ("Censored", "Hurdle")
+    if not continuous or not hasattr(dist, "to_pymc"):
+        raise DataError(
+            f"the prior for {name} must be a continuous PreliZ distribution, such as "
+            f"pz.Normal(0, 1), or ba.Between(low, high); got {kind}"
+        )
+    if kind == "TruncatedNormal" and not dist.is_frozen and None not in (dist.mu, dist.sigma):
+        return type(dist)(dist.mu, dist.sigma, *dist.support)  # One bound was left out.
+    if kind == "Truncated":
+        dist.dist = _checked(name, dist.dist)
+    elif kind == "Mixture":
+        dist.dist = [_checked(name, part) for part in dist.dist]
+        dist.weights = np.asarray(dist.weights, float) / np.sum(dist.weights)
+        if dist.weights.shape != (len(dist.dist),) or not (dist.weights >= 0).all():
+            raise DataError(f"the prior for {name} needs a weight of 0 or more for each part")
+    elif not dist.is_frozen or not all(map(_is_number, parameters_of(dist).values())):
+        raise DataError(f"the prior for {name} needs one number for each of its parameters")
+    return dist
 
 
 def _from_preliz(blank: Prior, dist: "Continuous") -> Prior:
-    """Bell-shaped and uniform priors are recognised, since the kernels compute those themselves."""
-    kind, low, high = type(dist).__name__, blank.low, blank.high
+    """Bell-shaped and uniform priors are recognised, as the kernels have closed forms for them."""
+    dist = _checked(blank.name, dist)
+    (low, high), kind = support_of(dist), kind_of(dist)
+    low = max(low, blank.low, 0.0 if blank.positive else -math.inf)
+    prior = replace(blank, low=low, high=min(high, blank.high))
     if kind == "Truncated":
-        cut = replace(blank, low=max(low, float(dist.lower)), high=min(high, float(dist.upper)))
-        return _from_preliz(cut, dist.dist)
-    continuous = getattr(dist, "kind", None) == "continuous" and kind != "Censored"
-    if not continuous or not hasattr(dist, "to_pymc"):
-        raise DataError(
-            f"the prior for {blank.name} must be a continuous PreliZ distribution, such as "
-            f"pz.Normal(0, 1), or ba.Between(low, high); got {type(dist).__name__}"
-        )
-    if kind == "TruncatedNormal" and not dist.is_frozen and None not in (dist.mu, dist.sigma):
-        dist = type(dist)(dist.mu, dist.sigma, *dist.support)  # One bound was left out.
-    if not dist.is_frozen or not all(_is_number(value) for value in parameters_of(dist).values()):
-        raise DataError(f"the prior for {blank.name} needs one number for each of its parameters")
-    low = max(low, float(dist.support[0]), 0.0 if blank.positive else -math.inf)
-    prior = replace(blank, low=low, high=min(high, float(dist.support[1])))
+        return _from_preliz(prior, dist.dist)
     if kind in (("LogNormal",) if blank.positive else ("Normal", "TruncatedNormal", "StudentT")):
         if not 0 < dist.sigma < math.inf:
             raise DataError(f"the prior for {blank.name} needs a positive, finite sigma")
         nu = float(getattr(dist, "nu", math.inf))
         return replace(prior, bell=Bell(float(dist.mu), float(dist.sigma), nu))
-    return prior if kind == "Uniform" and not blank.positive else replace(prior, dist=dist)
+    if kind == "Uniform" and not math.isfinite(high - low):
+        raise DataError(f"a uniform prior for {blank.name} needs finite ends; or give 'flat'")
+    if kind == "Uniform" and not blank.positive:
+        return prior
+    if np.isnan(density_of(dist).cdf(np.array([low, 1.0]).clip(-1e6))).all():
+        raise DataError(
+            f"the prior for {blank.name}, {describe(dist)}, has a parameter out of range"
+        )
+    return replace(prior, dist=dist)
 
 
 def _is_number(value: float) -> bool:
     return np.ndim(value) == 0 and not np.isnan(value)
-
-
-def parameters_of(dist: "Continuous") -> dict[str, float]:
-    """The keywords that rebuild a PreliZ distribution; none for a mixture."""
-    return {} if type(dist).__name__ == "Mixture" else dict(zip(dist.param_names, dist.params))
-
-
-def _describe(dist: "Continuous") -> str:
-    if type(dist).__name__ == "Mixture":
-        parts = (f"{w:.3g} {_describe(part)}" for w, part in zip(dist.weights, dist.dist))
-        return " + ".join(parts)
-    return _call(type(dist).__name__, parameters_of(dist))
-
-
-def _call(kind: str, keywords: Mapping[str, float]) -> str:
-    return f"{kind}({', '.join(f'{name}={value:.4g}' for name, value in keywords.items())})"
 
 
 def stated_only(priors: "Priors") -> "Priors":
@@ -260,7 +329,7 @@ def stated_only(priors: "Priors") -> "Priors":
 def checked_priors(priors: Priors) -> Priors:
     """The user's ``priors`` argument, as a copy that later changes to theirs cannot reach."""
     if isinstance(priors, Mapping):
-        return dict(priors)
+        return deepcopy(dict(priors))
     if priors is not None and not (isinstance(priors, str) and priors == "flat"):
         raise DataError(f"priors must be a dict by parameter name, or 'flat', not {priors!r}")
     return priors

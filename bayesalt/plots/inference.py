@@ -15,11 +15,12 @@ from bayesalt.common.arguments import Array
 from bayesalt.common.display import number
 from bayesalt.drawing import MAIN, USE, finish, log_scale, plain
 from bayesalt.errors import DataError, unknown
-from bayesalt.fits.bayesian import Bayesian
+from bayesalt.fits.bayesian import Bayesian, support_of
 from bayesalt.fits.fit import life_estimate
 from bayesalt.fits.interface import NoPriorDraws
 from bayesalt.fits.parameters import Parameters
 from bayesalt.fits.result import Result, estimate_of
+from bayesalt.fits.sensitivity import NOTHING
 from bayesalt.fits.wald import Wald
 from bayesalt.parts.conditions import At
 
@@ -137,17 +138,51 @@ def _density(draws: Array, x: Array) -> Array:
 
 
 def sensitivity(
-    posterior: Result, at: At = None, *, threshold: float = 0.05, ax: Axes | None = None
+    posterior: Result,
+    at: At = None,
+    *,
+    threshold: float = 0.05,
+    ax: Axes | None = None,
+    prob: float = 0.95,
 ) -> Figure:
-    """``posterior.sensitivity(at)`` as bars: how much each quantity leans on prior and on data."""
-    table = _posterior(posterior, "sensitivity").sensitivity(at, threshold=threshold)
-    ax, y = drawing.axes(ax), np.arange(len(table))
-    ax.barh(y - 0.2, table["prior"], 0.38, color=USE, label="prior")
-    ax.barh(y + 0.2, table["likelihood"], 0.38, color=MAIN, label="likelihood")
-    ax.axvline(threshold, color="0.3", linestyle=":", label="threshold")
-    ax.set_yticks(y, [plain(name) for name in table.index])
-    ax.yaxis.set_inverted(True)
-    return finish(ax, "sensitivity to power-scaling", "", "What the posterior leans on")
+    """``posterior.sensitivity(at)``: each quantity's interval above that of its reference.
+
+    Each pair has a scale of its own, which is logarithmic for a positive quantity.
+    """
+    bayesian = _posterior(posterior, "sensitivity")
+    table, ax = bayesian.sensitivity(at, threshold=threshold, prob=prob), drawing.axes(ax)
+    columns = ["estimate", "lower", "upper"]
+    pairs = np.array([table[columns], table[[f"reference_{name}" for name in columns]]])
+    links = support_of(bayesian, at).link(pairs.transpose(0, 2, 1))
+    finite = np.where(np.isfinite(links), links, np.nan)
+    low, high = np.nanmin(finite, axis=(0, 1)), np.nanmax(finite, axis=(0, 1))
+    places = ((links - low) / np.maximum(high - low, 1e-300)).clip(-0.08, 1.08)
+    names = ["these priors", *(set(table["reference"]) - {NOTHING})]
+    for shift, name, colour, place, values in zip((-0.17, 0.17), names, (USE, MAIN), places, pairs):
+        y = np.arange(len(table)) + shift
+        ax.hlines(y, place[1], place[2], color=colour, linewidth=2, label=name)
+        ax.plot(place[0], y, "o", color=colour, markersize=5)
+        for height, (_, *ends), (_, *shown) in zip(y, place.T, values):
+            for x, value, side in (
+                zip(ends, shown, ("right", "left")) if not np.isnan(ends).any() else ()
+            ):
+                ax.text(
+                    x,
+                    height,
+                    f" {number(value)} ",
+                    ha=side,
+                    va="center",
+                    size="small",
+                    color=colour,
+                )
+    verdicts = table["diagnosis"].str.split("[:;]").str[0]
+    ax.set_yticks(
+        np.arange(len(table)), [f"{plain(name)}\n{one}" for name, one in verdicts.items()]
+    )
+    ax.set(xticks=[], xlim=(-0.3, 1.3), ylim=(len(table) - 0.5, -0.5))
+    return finish(
+        ax, f"{prob:.0%} intervals, each pair on its own scale", "", "What the priors did"
+    )
 
 
 def sweep(table: pd.DataFrame, quantity: str | None = None, ax: Axes | None = None) -> Figure:

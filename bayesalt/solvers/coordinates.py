@@ -1,110 +1,128 @@
 """The priors' own coordinates, and the log posterior in them."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesalt.common.arguments import Array, Objective
-from bayesalt.kernels import geometry
+from bayesalt.kernels.carriers import LOG_HAZARD, SCALES, carried
+from bayesalt.kernels.laws import SURVIVAL
+from bayesalt.kernels.priors import bells
+from bayesalt.parts.families import Family
 from bayesalt.parts.priors import Bell, Prior
 
 _STEP = 1e-5
 
-type Adjust = Callable[[list[Array]], list[Array]]
+
+class Adjustment(NamedTuple):
+    """A line of `kernels.carriers`. ``scales`` are the weights of ln sigma, by theta's entry."""
+
+    kind: int
+    slot: int
+    constant: float
+    family: Family
+    scales: Mapping[int, float]
+
+    def line(self, size: int) -> list[float]:
+        weights = (self.scales.get(slot, 0.0) for slot in range(size))
+        return [self.kind, self.slot, self.constant, self.family.law, self.family.shape, *weights]
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """A prior for each entry of x, and the map ``theta = adjust(matrix @ x + shift)``.
+    """A prior for each entry of x, and the map from x to theta.
 
-    ``adjust`` is needed only for a prior on something that is not linear in theta. It takes a
-    list of theta's entries, and returns the corrected list.
+    Attributes
+    ----------
+    affine, adjustments
+        As `kernels.carriers` describes. Only a prior on something that is not linear in theta needs
+        an adjustment.
+    leans
+        How far each bell's centre moves, in x, with each entry of x.
     """
 
     priors: tuple[Prior, ...]
-    matrix: Array
-    shift: Array
-    adjust: Adjust | None = None
+    affine: Array
+    adjustments: tuple[Adjustment, ...]
+    leans: Array
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         low, high = np.array([prior.bounds for prior in self.priors]).T
         return low, high
 
-    def table(self, bounded: bool = True) -> Array:
-        """The priors as `kernels.geometry` takes them, with no whitening yet."""
-        size, scale = len(self.priors), np.array([prior.scale for prior in self.priors])
+    @cached_property
+    def table(self) -> Array:
+        """The bounds and bells as `kernels.priors` takes them, with no centre or spline yet."""
+        scale = np.array([prior.scale for prior in self.priors])
         mu, sigma, nu = np.array([prior.bell or Bell(0, np.inf) for prior in self.priors]).T
-        bounds = self.bounds if bounded else np.outer([-np.inf, np.inf], np.ones(size))
-        bells = mu / scale, (scale / sigma) ** 2, 1 / nu
-        return np.column_stack([*bounds, *bells, np.zeros(size), np.eye(size)])
+        shapes, none = (mu / scale, (scale / sigma) ** 2, 1 / nu), np.zeros(scale.size)
+        return np.column_stack([*self.bounds, none, *shapes, none, none, self.leans])
+
+    @cached_property
+    def lines(self) -> Array:
+        """The adjustments' table."""
+        size = len(self.priors)
+        return np.array([one.line(size) for one in self.adjustments], float).reshape(
+            -1, SCALES + size
+        )
 
     @cached_property
     def general(self) -> list[int]:
-        """The entries whose priors the kernels cannot compute."""
-        return [i for i, prior in enumerate(self.priors) if prior.dist is not None]
+        """The entries whose priors are neither bells nor flat."""
+        return [i for i, one in enumerate(self.priors) if one.dist is not None or one.rising]
 
     def thetas(self, x: Array) -> Array:
         """Theta for each line of x."""
-        linear = x @ self.matrix.T + self.shift
-        return linear if self.adjust is None else np.column_stack(self.adjust(list(linear.T)))
+        if self.adjustments:
+            return np.array([self.linearise(line)[0] for line in np.ascontiguousarray(x)])
+        return x @ self.affine[:, :-1].T + self.affine[:, -1]
 
     def linearise(self, x: Array) -> tuple[Array, Array]:
         """Theta and its Jacobian."""
-        if self.adjust is None:
-            return self.matrix @ x + self.shift, self.matrix
-        theta, *moved = self.thetas(x + self._stencil)
-        ahead, behind = np.array(moved[: x.size]), np.array(moved[x.size :])
-        return theta, (ahead - behind).T / (2 * _STEP)
-
-    @cached_property
-    def _stencil(self) -> Array:
-        steps = _STEP * np.eye(len(self.priors))
-        return np.vstack([0 * steps[0], steps, -steps])
+        return carried(x, self.affine, self.lines)
 
     def locate(self, theta: Array) -> Array:
         """The x that gives theta. One Newton step is exact, as no adjusted entry feeds another."""
-        x = np.linalg.solve(self.matrix, theta - self.shift)
+        x = np.linalg.solve(self.affine[:, :-1], theta - self.affine[:, -1])
+        for kind, slot, log_time, family, scales in self.adjustments:
+            if kind == LOG_HAZARD:  # The one entry in which theta is not linear.
+                sigma = np.exp(sum(theta[i] * weight for i, weight in scales.items()))
+                w, lam = (log_time - x[slot]) / sigma, family.lambda_of(sigma, theta[-1])
+                x[slot] = np.log(1e-300 - family.standard(SURVIVAL, w, lam))
+                return x
         reached, jacobian = self.linearise(x)
         return x + np.linalg.solve(jacobian, theta - reached)
 
-    def rest(self, likelihood: Objective, x: Array) -> tuple[float, Array]:
-        """The log posterior of x without the bell-shaped priors, and its gradient.
+    def centred(self, x: Array) -> Array:
+        """Lines of x, less what each bell leans by. The priors of those are independent."""
+        return x - x @ self.leans.T
 
-        A general prior's slope is taken by differences. NUTS stays exact with such a gradient,
-        since only the density enters its acceptance step.
+    def without_jacobian(self, likelihood: Objective, x: Array) -> tuple[float, Array]:
+        """The log posterior of the priors' values, as `pm.find_MAP` has it, and its gradient.
+
+        A general prior's slope is taken by differences.
         """
         theta, jacobian = self.linearise(x)
-        value, grad = likelihood(theta)
-        grad = grad @ jacobian
+        (value, grad), (more, slopes) = likelihood(theta), bells(x, self.table)
+        value, grad = value + more - self._tilt @ x, grad @ jacobian + slopes - self._tilt
         for i in self.general:
             prior, here = self.priors[i], float(x[i])
             low, high = prior.bounds
             step = _STEP * max(min(1.0, here - low, high - here), 1e-6)
             points = np.array([here, max(here - step, low), min(here + step, high)])
             heights = prior.log_density(prior.value(points))
-            if prior.positive:
-                heights = heights + prior.scale * points
             value += heights[0]
             grad[i] += (heights[2] - heights[1]) / (points[2] - points[1])
         return value, grad
 
-    def without_jacobian(self, likelihood: Objective, x: Array) -> tuple[float, Array]:
-        """The log posterior of the priors' values, as `pm.find_MAP` has it, and its gradient."""
-        value, grad = self.rest(likelihood, x)
-        bells, grad = geometry.backward(x, grad, self._unbounded_table, geometry.NO_SHEAR)
-        return value + bells - self._tilt @ x, grad - self._tilt
-
-    @cached_property
-    def _unbounded_table(self) -> Array:
-        return self.table(bounded=False)
-
     @cached_property
     def _tilt(self) -> Array:
-        """The slope of the log Jacobian of the positive quantities."""
-        return np.array([prior.scale * (prior.positive and prior.proper) for prior in self.priors])
+        """The slope of the log Jacobian of the positive quantities whose logs have bells."""
+        return np.array([one.scale * bool(one.positive and one.bell) for one in self.priors])
 
     def inside(self, x: Array) -> Array:
         """The nearest point that lies clear of the bounds."""

@@ -1,48 +1,73 @@
 """The sampler's target for a likelihood that the kernels compute."""
 
+import ctypes
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from bayesalt.common.arguments import Array
-from bayesalt.errors import FitError
 from bayesalt.kernels import callback, geometry
-from bayesalt.kernels.geometry import CENTRE, FACTOR
+from bayesalt.kernels.geometry import CENTRE, NO_SHEAR
+from bayesalt.kernels.priors import FIRST, LAST
 from bayesalt.parts.likelihood import KernelLikelihood
+from bayesalt.parts.priors import Prior
 from bayesalt.solvers.coordinates import Coordinates
+from bayesalt.solvers.mode import broad_information
 from bayesalt.solvers.newton import information, maximise, spectrum
 from bayesalt.solvers.nuts import Target
+from bayesalt.solvers.spline import spline_of
 
 if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
+
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+_BULK = expit(np.linspace(-12, 12, 25))  # A spline's first knots are at these quantiles,
+_OUTWARDS = np.sinh(np.linspace(-14, 14, 57))  # and at these values of z.
+_NEAREST = 14.0  # In z: any nearer to a bound, the distance to it loses its digits.
 
 
 class KernelTarget(Target):
     """The log posterior in the coordinates that `kernels.geometry` describes."""
 
     def __init__(
-        self, likelihood: KernelLikelihood, coordinates: Coordinates, shear: Array
+        self,
+        likelihood: KernelLikelihood,
+        coordinates: Coordinates,
+        shear: Array,
+        weight: float = 1.0,
     ) -> None:
-        self.likelihood, self.coordinates, self.shear = likelihood, coordinates, shear
-        self.size, self.table = len(coordinates.priors), coordinates.table()
+        """``weight`` is the prior probability of these priors, where they are parts of mixtures."""
+        self._likelihood, self._coordinates, self._shear = likelihood, coordinates, shear
+        self.size, self._table = len(coordinates.priors), coordinates.table.copy()
+        self._factor, self._cells, self._weight = np.eye(self.size), np.empty((0, 5)), weight
+        for i in coordinates.general:
+            self._table[i, FIRST] = len(self._cells)
+            self._cells = np.vstack([self._cells, _spline(coordinates.priors[i], self._table[[i]])])
+            self._table[i, LAST] = len(self._cells)
         # With fewer rows, several threads would only fight over the interpreter's lock.
         self.parallel = len(likelihood.rows) > 2000
+        self._function = _SIGNATURE(callback.log_posterior().address)
+        self._whiten(np.zeros(self.size), np.eye(self.size))
 
     def __call__(self, q: Array) -> tuple[float, Array]:
-        z, x = geometry.forward(q, self.table, self.shear)
-        rest, grad = self.coordinates.rest(self.likelihood, x)
-        prior, grad = geometry.backward(z, grad, self.table, self.shear)
-        return rest + prior, grad
+        cells = np.empty((3, self.size))
+        cells[0], start, step = q, cells.ctypes.data, cells.strides[0]
+        self._function(self.size, start, start + step, start + 2 * step, self._address)
+        return cells[2, 0], cells[1]
 
     def points(self, draws: Array) -> Array:
-        return geometry.forward_all(draws, self.table, self.shear)
+        return geometry.forward_all(draws, self._table, self._factor, self._shear)
 
     def _whiten(self, centre: Array, factor: Array) -> None:
         """Take a new q, such that the present one is ``centre + factor @ q``."""
-        self.table[:, CENTRE] += self.table[:, FACTOR:] @ centre
-        self.table[:, FACTOR:] = self.table[:, FACTOR:] @ factor
+        self._table[:, CENTRE] += self._factor @ centre
+        self._factor = self._factor @ factor
+        own = self._table, self._factor, self._shear, self._cells
+        coordinates = self._coordinates.affine, self._coordinates.lines
+        self._packed = callback.pack([*own, *coordinates, *self._likelihood])
+        self._address = self._packed.ctypes.data
 
     def adapt(self, draws: Array) -> None:
         cov = np.atleast_2d(np.cov(draws.T)) + 1e-6 * np.eye(self.size)
@@ -50,27 +75,32 @@ class KernelTarget(Target):
 
     @property
     def log_volume(self) -> float:
-        return np.linalg.slogdet(self.table[:, FACTOR:])[1]
+        """With the constants that the kernels leave out of the bells and the uniform priors."""
+        total = np.linalg.slogdet(self._factor)[1] + np.log(self._weight)
+        for one in self._coordinates.priors:
+            if one.bell:
+                total += one.bell.logpdf(np.array(one.bell.mu)) + np.log(abs(one.scale) / one.mass)
+            elif one.proper and one.dist is None and not one.rising:
+                total -= np.log(one.bounds[1] - one.bounds[0])
+        return total
 
-    def find_mode(self, x: Array) -> None:
-        """Move the origin to the mode, starting from x, and scale by the curvature there."""
-        low, high = self.coordinates.bounds
-        with np.errstate(all="ignore"):
-            gap = np.minimum(x - low, high - x)
-            one_sided = gap + np.log(-np.expm1(-gap))
-            two_sided = logit((x - low) / (high - low))
-        z = np.where(np.isinf(gap), x, np.where(np.isinf(high - low), one_sided, two_sided))
+    def find_mode(self, x: Array) -> bool:
+        """Move the origin to the mode, from x, and scale by the curvature; or find no density."""
+        z = _unbounded(x, *self._coordinates.bounds)
         start = z.copy()
         for _ in range(2):  # Undo the shear, which takes a pass for each entry that it moves.
-            start += z - geometry.forward(start, self.table, self.shear)[0]
+            start += z - geometry.forward(start, self._table, self._factor, self._shear)[0]
         unbounded = np.full(self.size, np.inf)
         mode = maximise(self, start, -unbounded, unbounded, tolerance=1e-6)
         matrix = information(self, mode, np.arange(self.size))
+        if self._cells.size:  # A mode may be a corner, whose curvature says nothing of the width.
+            matrix = broad_information(self, mode, np.full(self.size, True), unbounded)
         if not np.isfinite(mode.value + matrix.sum()):
-            raise FitError("the posterior density is 0 where the priors allow: widen the priors")
+            return False
         values, vectors, scales = spectrum(matrix)
         cov = (vectors / np.maximum(np.abs(values), 1e-8)) @ vectors.T
         self._whiten(mode.x, np.minimum(scales, 1e3)[:, None] * np.linalg.cholesky(cov))
+        return True
 
     def native(self) -> "CompiledModel | None":
         """The target behind a C callback, several times faster; None where that is not possible.
@@ -80,16 +110,14 @@ class KernelTarget(Target):
         """
         import nutpie
 
-        coordinates = self.coordinates
-        if coordinates.general or coordinates.adjust or not nutpie.__version__.startswith("0.16."):
+        if not nutpie.__version__.startswith("0.16."):
             return None
-        affine = np.column_stack([coordinates.matrix, coordinates.shift])
         known = {
             "dims": {},
             "compiled_logp_func": callback.log_posterior(),
             "compiled_expand_func": callback.keep_draw(),
             "initial_point_func": self.initial_point,
-            "user_data": callback.pack([self.table, self.shear, affine, *self.likelihood]),
+            "user_data": self._packed,
             "n_expanded": self.size,
             "shape_info": (["q"], [slice(0, self.size)], [(self.size,)]),
             "_n_dim": self.size,
@@ -97,3 +125,26 @@ class KernelTarget(Target):
         }
         compiled = nutpie.compile_pymc.CompiledPyMCModel
         return compiled(**{field.name: known.get(field.name) for field in fields(compiled)})
+
+
+@np.errstate(all="ignore")
+def _unbounded(x: Array, low: Array | float, high: Array | float) -> Array:
+    """The inverse of the kernels' map onto the bounds."""
+    gap = np.minimum(x - low, high - x)
+    one_sided, two_sided = gap + np.log(-np.expm1(-gap)), logit((x - low) / (high - low))
+    return np.where(np.isinf(gap), x, np.where(np.isinf(high - low), one_sided, two_sided))
+
+
+def _spline(prior: Prior, line: Array) -> Array:
+    """The cells of a prior, given its line of the table."""
+
+    def log_density(z: Array) -> Array:
+        x = geometry.forward_all(z.reshape(-1, 1), line, np.eye(1), NO_SHEAR)
+        return prior.log_density_of_x(x).reshape(z.shape)
+
+    low, high = prior.bounds
+    bulk = _unbounded(prior.link(prior.quantile(_BULK)) / prior.scale, low, high)
+    knots = np.r_[bulk, _OUTWARDS]
+    if prior.bounded:
+        knots = knots.clip(-_NEAREST, _NEAREST if high - low < np.inf else None)
+    return spline_of(log_density, knots)

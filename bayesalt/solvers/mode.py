@@ -10,29 +10,32 @@ from bayesalt.errors import FitError, listing
 from bayesalt.solvers.coordinates import Coordinates
 from bayesalt.solvers.newton import Optimum, information, maximise, spectrum
 
+_RIVAL = 4.0  # In log density.
+
 
 def posterior_mode(
     likelihood: Objective, coordinates: Coordinates, starts: Iterable[Array], irregular: Array
 ) -> tuple[Array, Array, list[str]]:
     """Theta at the highest mode found, its covariance, and warnings.
 
-    The ``irregular`` entries are expected to lie on the edge of their range, and have no interval.
+    The ``starts`` are values of x. The ``irregular`` entries are expected to lie on the edge of
+    their range, and have no interval.
     """
     objective, (low, high) = partial(coordinates.without_jacobian, likelihood), coordinates.bounds
-    points = [coordinates.inside(coordinates.locate(theta)) for theta in starts]
-    ends = [end for x in points if (end := maximise(objective, x, low, high)).converged]
+    ends = [end for x in starts if (end := maximise(objective, x, low, high)).converged]
     if not ends:
         raise FitError("the search for the posterior's mode did not converge: use sample()")
     top = max(ends, key=lambda end: end.value)
     inside = (top.x - low > 1e-7) & (high - top.x > 1e-7)
     theta, jacobian = coordinates.linearise(top.x)
     cov, notes = np.zeros((theta.size, theta.size)), []
+    rivals = [end for end in ends if end.value > top.value - _RIVAL]
+    if any((np.abs(end.x - top.x) > 3 * top.width).any() for end in rivals):
+        notes.append("The posterior has another mode that is nearly as high: use sample().")
     if inside.any():
         matrix = information(objective, top, np.flatnonzero(inside))
         if coordinates.general:
-            broad = _broad_information(
-                objective, top, inside, np.minimum(top.x - low, high - top.x)
-            )
+            broad = broad_information(objective, top, inside, np.minimum(top.x - low, high - top.x))
             if (matrix.diagonal() > 3 * broad.diagonal()).any() and np.isfinite(broad).all():
                 matrix = broad
                 notes.append(
@@ -55,7 +58,7 @@ def edge_notes(names: Sequence[str]) -> list[str]:
     return [text] if names else []
 
 
-def _broad_information(objective: Objective, top: Optimum, inside: Array, room: Array) -> Array:
+def broad_information(objective: Objective, top: Optimum, inside: Array, room: Array) -> Array:
     """The curvature across a standard deviation, which a corner at the mode cannot inflate."""
     steps = top.width[inside]
     for _ in range(12):

@@ -4,14 +4,14 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from bayesalt.common.arguments import Array, whole
 from bayesalt.common.parallel import show_progress
-from bayesalt.errors import DataError
+from bayesalt.errors import DataError, FitError
 from bayesalt.solvers.diagnostics import Diagnostics, diagnose_with
 from bayesalt.solvers.quantity import Link
 
@@ -66,7 +66,7 @@ class Target(ABC):
     @property
     @abstractmethod
     def log_volume(self) -> float:
-        """What the log density lacks of the Jacobian from q to x: a constant."""
+        """What the log density leaves out, so that targets of one posterior can be weighed."""
 
     def heights(self, draws: Array) -> Array:
         """The log density at each line."""
@@ -75,6 +75,11 @@ class Target(ABC):
     def needs_pilot(self) -> bool:
         """Whether q is so far from standard normal that it should be adapted to a short run."""
         return False
+
+    def require_proper(self, x: Array) -> None:
+        """Raise `FitError` if draws by chain and draw show that the posterior has no end."""
+        if not (np.abs(x) < 1e100).all():
+            raise FitError("the chains ran off, so the posterior is improper: use proper priors")
 
     def native(self) -> "CompiledModel | None":
         """The target as nutpie can call it without Python, where that is possible."""
@@ -137,6 +142,13 @@ def run_nutpie(
     except KeyboardInterrupt:
         sampler.cancel()
         raise
+    except BaseException as error:  # A panic in nutpie's Rust is no `Exception`.
+        if type(error).__name__ not in ("PanicException", "RuntimeError"):
+            raise
+        raise FitError(
+            f"the sampler broke down, as it does on an improper posterior: use proper priors "
+            f"({str(error).splitlines()[0]})"
+        ) from error
 
 
 def kept_stats(trace: xr.DataTree) -> xr.Dataset:
@@ -156,29 +168,35 @@ def _run(
     return np.ascontiguousarray(q.reshape(-1, target.size)), kept_stats(trace)
 
 
+class Run(NamedTuple):
+    """A target's draws of q, with a line for each; x by chain and draw; and how it went."""
+
+    q: Array
+    x: Array
+    stats: xr.Dataset
+    diagnostics: Diagnostics
+
+
 def sample_chains(
     target: Target, settings: Settings, rng: np.random.Generator, reported: Link
-) -> tuple[Array, xr.Dataset, Diagnostics]:
-    """Draws of x by chain and draw, nutpie's statistics, and the diagnostics.
+) -> Run:
+    """The diagnostics are for the quantities that ``reported`` makes of x, followed by x itself.
 
-    Those are for the quantities that ``reported`` makes of x, followed by x itself. Sampling is
-    repeated with smaller steps while that may cure a failed diagnostic of x.
+    Sampling is repeated with smaller steps while that may cure a failed diagnostic of x.
     """
     if curved := target.needs_pilot():
         pilot = replace(settings, draws=_PILOT, tune=_PILOT // 2, chains=2, progressbar=False)
         target.adapt(_run(target, pilot, TARGET_ACCEPTS[0], rng)[0])
-    accepts = (
-        TARGET_ACCEPTS[int(curved) :]
-        if settings.target_accept is None
-        else (settings.target_accept,)
-    )
+    given = settings.target_accept
+    accepts = TARGET_ACCEPTS[int(curved) :] if given is None else (given,)
+    too_short = settings.draws * settings.chains < 2000  # Smaller steps cannot mend that.
     for accept in accepts:
         q, stats = _run(target, settings, accept, rng)
         x = target.points(q).reshape(settings.chains, settings.draws, -1)
+        target.require_proper(x)
         diagnostics = diagnose_with(reported, x, stats)
-        too_short = settings.draws * settings.chains < 2000  # Smaller steps cannot mend that.
         failed = diagnostics.last(target.size).warnings()
-        if not diagnostics.divergences and (too_short or not failed):
+        if accept == accepts[-1] or (not diagnostics.divergences and (too_short or not failed)):
             break
         target.adapt(q)
-    return x, stats, diagnostics
+    return Run(q, x, stats, diagnostics)

@@ -1,6 +1,6 @@
 """Find the modes of a density about which little is known, not even the size of its coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,9 +70,13 @@ def climb(objective: Objective, start: Array, scales: Array, held: Array) -> Pea
 
 def peaks(objective: Objective, starts: Sequence[Array], scales: Array, held: Array) -> list[Peak]:
     """The distinct modes that these starts lead to, the highest first."""
-    climbed = (climb(objective, start, scales, held) for start in starts)
+    return distinct(filter(None, (climb(objective, start, scales, held) for start in starts)))
+
+
+def distinct(climbed: Iterable[Peak]) -> list[Peak]:
+    """Each mode once, the highest first."""
     found: list[Peak] = []
-    for peak in sorted(filter(None, climbed), key=lambda peak: -peak.value):
+    for peak in sorted(climbed, key=lambda peak: -peak.value):
         if all(other.distances(peak.x[None])[0] > _APART for other in found):
             found.append(peak)
     return found

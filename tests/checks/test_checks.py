@@ -163,29 +163,6 @@ def test_power_scaling_matches_a_refit_with_the_scaled_prior():
         assert abs(scaled.loc[1.0, name] - draws.mean()) > 10 * error
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-def test_sensitivity_is_arvizs_and_its_diagnosis_follows_the_prior(posterior):
-    table, theirs = posterior.sensitivity(USE), az.psense_summary(posterior.idata, round_to=6)
-    columns = ["prior", "likelihood"]
-    np.testing.assert_allclose(
-        table.loc["celsius", columns].astype(float),
-        theirs.loc["celsius", columns].astype(float),
-        rtol=1e-3,
-    )
-    assert table.loc["b10", "diagnosis"].startswith("the data decide")
-    conflict = motorettes(priors={"celsius": pz.Normal(0.5, 0.05)}).sample(random_seed=1)
-    assert "conflict" in conflict.sensitivity(USE).loc["celsius", "diagnosis"]
-    blind = motorettes(priors={"celsius": pz.Normal(0.8, 0.1)}).with_data(
-        motorettes().data.query("celsius == 170")
-    )
-    assert (
-        blind.sample(random_seed=1)
-        .sensitivity()
-        .loc["celsius", "diagnosis"]
-        .startswith("the prior decides")
-    )
-
-
 def test_a_sweep_is_the_separate_fits(posterior, models):
     tight = {"celsius": ba.Between(0.5, 0.6)}
     table = motorettes().prior_sweep({"default": None, "tight": tight}, USE, random_seed=1)

@@ -27,7 +27,7 @@ PRIORS = {
     "default": (
         None,
         lambda m, s: (
-            stats.norm.logpdf(m, np.log(TIMES).mean(), 10)
+            stats.norm.logpdf(m, np.log(TIMES[~SURVIVED]).mean(), 10)
             + stats.lognorm.logpdf(s, 1.25, scale=np.exp(-0.5))
         ),
     ),

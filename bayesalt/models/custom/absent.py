@@ -38,7 +38,7 @@ class _Recorded(NamedParameters):
 
 
 class _NoPriors(PriorSet):
-    log_densities = mode = target = cautions = _needs_code
+    log_densities = log_jacobian = mode = targets = cautions = _needs_code
 
     def __init__(self, parameters: NamedParameters) -> None:
         self._parameters, self.coords = parameters, parameters.coords

@@ -121,9 +121,8 @@ class CustomEngine(SettingEngine):
 
     def _fingerprint(self, thetas: Array) -> Array:
         """The log-likelihood and the log prior at each theta."""
-        priors = self.prior.log_densities(thetas).values()
-        log_priors = sum(one.reshape(len(one), -1).sum(axis=1) for _, one in priors)
-        return np.array([[self.likelihood(theta)[0] for theta in thetas], log_priors])
+        log_likelihoods = [self.likelihood(theta)[0] for theta in thetas]
+        return np.array([log_likelihoods, self.prior.log_prior(thetas)])
 
     def outlines(self, thetas: Array, priors: bool) -> dict[str, Outline]:
         parameters = self.parameters

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
+from pymc.logprob.transforms import IntervalTransform
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import FitError
-from bayesalt.fits.interface import PriorSet, Variables
+from bayesalt.fits.interface import Limited, PriorSet, Variables
 from bayesalt.models.custom.courses import point_of
 from bayesalt.models.custom.parameters import TracedParameters
 from bayesalt.models.custom.priors import Declared
@@ -16,6 +17,7 @@ from bayesalt.models.custom.tracing import Trace
 from bayesalt.solvers.bent import Bent
 from bayesalt.solvers.maximum import Maximum, find_maximum
 from bayesalt.solvers.mode import edge_notes
+from bayesalt.solvers.modes import share_of
 
 _NOTABLE = 0.02  # The share of the posterior at which a mode that the chains missed is reported.
 
@@ -78,18 +80,38 @@ class TracedPriors(PriorSet):
         stuck = [name for name, variance in zip(search.space.names, cov.diagonal()) if not variance]
         return theta, cov, edge_notes(stuck) + search.tail_notes(theta)
 
-    def target(self) -> Bent:
+    def log_jacobian(self, x: Array) -> Array:
+        parameters, free = self._parameters, slice(len(self._parameters.names))
+        counted = parameters.support.positive[free] & (parameters.signs[free] != 0)
+        return x[:, parameters.slots[free][counted]].sum(axis=1)
+
+    def limits(self, x: Array) -> dict[str, Limited]:
+        """A bound of 0 alone, and a probability's, are taken for the variable's nature."""
+        parameters, transforms = self._parameters, self._trace.model.rvs_to_transforms
+        set_by_prior = (
+            rv.name for rv, one in transforms.items() if isinstance(one, IntervalTransform)
+        )
+        entries = {entry for name in set_by_prior for entry in parameters.vectors.get(name, [name])}
+        values, support = parameters.quantity().values(x).T, parameters.support
+        return {
+            name: Limited(values[i], support.low[i], support.high[i])
+            for i, name in enumerate(parameters.names)
+            if name in entries and not support.positive[i]
+        }
+
+    def targets(self) -> list[Bent]:
         if self.flat:
             raise FitError(
                 "flat priors may give your own model an improper posterior, which bayesalt cannot "
                 "rule out: use proper priors"
             )
         search = self._search()
-        top = max(
-            search.peaks,
-            key=lambda peak: peak.log_mass if peak.value > search.peaks[0].value - 20 else -np.inf,
-        )
-        return Bent(search.log_posterior, top.x, top.factor, search.bounds)
+        search.require_proper()
+        modes = search.modes
+        return [
+            Bent(share_of(search.log_posterior, modes, i), peak.x, peak.factor, search.bounds)
+            for i, peak in enumerate(modes)
+        ]
 
     def cautions(self, x: Array) -> list[str]:
         search, some = self._search(), x[:: -(-len(x) // 200)]
@@ -100,6 +122,7 @@ class TracedPriors(PriorSet):
                 "No unit failed, so the data give only a lower bound on life: the prior carries "
                 "the answer. Use priors that you can defend, and vary them."
             )
+        search.require_bounded(x)
         for theta in middle + 1.3 * (some - middle):
             if np.isnan(search.likelihood(theta)[0]):
                 notes.append(

@@ -1,12 +1,13 @@
 """Where a traced model's posterior and likelihood have their mass, and what goes wrong there."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from bayesalt.common.arguments import Array, Objective
 from bayesalt.data.lifedata import row_of
-from bayesalt.errors import DataError, FitError
+from bayesalt.errors import DataError, FitError, listing
 from bayesalt.fits.interface import DEEPEST
 from bayesalt.models.custom.courses import SHALLOW, GeneralCourse, lost_tail, point_of
 from bayesalt.models.custom.likelihood import TracedLikelihood
@@ -15,11 +16,12 @@ from bayesalt.models.custom.priors import Declared
 from bayesalt.models.custom.program import Program
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.paths import paths_of
-from bayesalt.solvers.maximum import Space
-from bayesalt.solvers.survey import Peak, curvature, peaks, upper_factor
+from bayesalt.solvers.maximum import Space, find_maximum
+from bayesalt.solvers.survey import Peak, climb, curvature, distinct, peaks, upper_factor
 
 _CANDIDATES, _CLIMBS = 60, 6
 _MOST_FOR_RESTARTS = 30  # Parameters.
+_STRETCHES, _SPREAD = 6, (0.1, 0.3, 0.5, 0.7, 0.9)
 _LOG_LIMIT, _LOGIT_LIMIT = 60.0, 25.0
 _MOST_TRIED = 500  # Conditions, in looking for the one at which life is NaN.
 
@@ -75,7 +77,62 @@ class Search:
         if not (found := peaks(self.log_posterior, starts, scales, held)):
             self.audit(program.start)
             raise FitError(self._impossible(program.start))
-        return found
+        more = self._across_mixtures(found[0], rng)
+        return distinct([*found, *peaks(self.log_posterior, more, scales, held)])
+
+    def _across_mixtures(self, top: Peak, rng: np.random.Generator) -> list[Array]:
+        """Starts wherever a variable with a mixture for its prior may lie."""
+        places = self._program.places.items()
+        mixed = (place for rv, place in places if "Mixture" in type(rv.owner.op).__name__)
+        slots = [slot for place in mixed for slot in range(place.start, place.stop)]
+        draws = self._declared.rough_draws(4000, rng) if slots else np.empty(0)
+        starts, cov = [], top.factor @ top.factor.T
+        for slot in slots[:_MOST_FOR_RESTARTS] if len(draws) else ():
+            values = np.sort(draws[:, slot])
+            # The middle of each stretch between the widest gaps in the draws, and some quantiles.
+            gaps = np.sort(np.argsort(np.diff(values))[-_STRETCHES:]) + 1
+            chosen = [*map(np.median, np.split(values, gaps)), *np.quantile(values, _SPREAD)]
+            held = np.arange(top.x.size) == slot
+            for value in chosen:
+                start = top.x + cov[slot] / cov[slot, slot] * (value - top.x[slot])
+                peak = climb(self.log_posterior, start, np.sqrt(cov.diagonal()), held)
+                starts += [peak.x] if peak else []
+        return starts
+
+    @property
+    def modes(self) -> list[Peak]:
+        """The peaks worth sampling. Of those that are equally high, as by swapped labels, one."""
+        kept: list[Peak] = []
+        for peak in self.peaks:
+            twin = any(abs(peak.value - other.value) < 1e-4 for other in kept)
+            kept += [peak] if peak.value > self.peaks[0].value - 20 and not twin else []
+        return kept
+
+    def require_proper(self) -> None:
+        """Refuse flat priors where the posterior does not fall off around its mode."""
+        if not self._declared.improper or self._program.trace.hierarchy:
+            return
+        with suppress(FitError):
+            if not find_maximum(
+                self.log_posterior, [self.peaks[0].x], self.posterior_space
+            ).warnings:
+                return
+        raise self._improper()
+
+    def require_bounded(self, draws: Array) -> None:
+        """Refuse draws that flat priors have let run off, as the mode alone cannot show."""
+        if self._declared.improper:
+            far = np.where(
+                self.bounds, _LOG_LIMIT, 1e4 * np.hypot.reduce(self.peaks[0].factor, axis=1)
+            )
+            if (np.abs(draws - self.peaks[0].x) > far).any():
+                raise self._improper()
+
+    def _improper(self) -> FitError:
+        return FitError(
+            "the posterior is improper, as these data do not make up for the flat prior of "
+            f"{listing(self._declared.improper)}: use proper priors"
+        )
 
     def _feasible(self, points: Array) -> list[Array]:
         """Those with a finite density and gradient, the highest first."""

@@ -126,7 +126,7 @@ def trace(setting: Setting, life: Callable[..., object]) -> Trace:
         if name not in free:
             raise unknown("variable in priors:", name, free)
         stated[name] = prior = _blank(first, free[name]).stated_as(given)
-        replacements[name] = _resized(prior, first.values([free[name]])[0].shape), {}
+        replacements[name] = _resized(prior, first.values([free[name]])[0].shape)
     return _run(setting, life, replacements, stated)
 
 
@@ -144,8 +144,9 @@ def _blank(first: Trace, rv: TensorVariable) -> Prior:
     )
 
 
-def _resized(prior: Prior, shape: tuple[int, ...]) -> Callable[[], TensorVariable]:
-    return lambda: change_dist_size(distribution(prior), shape)
+def _resized(prior: Prior, shape: tuple[int, ...]) -> Replacement:
+    dist, keywords = distribution(prior)
+    return lambda: change_dist_size(dist, shape), keywords
 
 
 def _flat(first: Trace, rv: TensorVariable) -> Replacement:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,17 @@ from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.families import Family
 from bayesalt.parts.likelihood import KernelLikelihood
 from bayesalt.parts.paths import Paths, paths_of
+from bayesalt.parts.priors import Prior
 from bayesalt.parts.rows import Rows
-from bayesalt.solvers.coordinates import Adjust
+from bayesalt.solvers.coordinates import Adjustment
+
+
+class Default(NamedTuple):
+    """A prior, the quantity that it is on, and how theta follows if it is not linear in that."""
+
+    carrier: Parameter
+    prior: Prior
+    adjustment: Adjustment | None = None
 
 
 class KernelCore(LifeEngine):
@@ -49,9 +59,17 @@ class KernelCore(LifeEngine):
     def gap(self) -> str | None:
         """What the failures leave undetermined, if anything."""
 
-    def adjustment(self, chosen: Sequence[Parameter]) -> Adjust | None:
-        """`Coordinates.adjust`, when these quantities carry the priors."""
-        return None
+    @abstractmethod
+    def defaults(self) -> list[Default]:
+        """The default prior for each entry of theta."""
+
+    def adjustments(self, chosen: Sequence[Parameter]) -> list[Adjustment]:
+        """Those that the model itself needs, when these quantities carry the priors."""
+        return []
+
+    def levels_off(self) -> bool:
+        """Whether the likelihood may fall too slowly for flat priors to give a proper posterior."""
+        return bool(self.space(self.test.rows).fragile)
 
     @property
     def distribution(self) -> str:  # type: ignore[override]
@@ -93,7 +111,7 @@ class KernelCore(LifeEngine):
         return self.spec.threshold * theta[-1] if self.spec.threshold else None
 
     def typical_log_time(self) -> float:
-        """The mean log of the times observed, on which the default priors are centred."""
+        """The mean log of the times observed."""
         # Summed in sorted order, so that rearranging the rows changes not even the last bit.
         times, which = np.unique(last_seen(self.test.data), return_inverse=True)
         counts = np.bincount(which, self.test.data.count)[times > 0]

@@ -6,6 +6,7 @@ and last the observed ``lifetime``. The likelihood descends from every reported 
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
@@ -20,15 +21,16 @@ from bayesalt.graph.distributions import lifetime
 from bayesalt.graph.laws import standard
 from bayesalt.graph.observed import Layout, Parents, observe
 from bayesalt.graph.priors import Scaled, distribution
-from bayesalt.kernels.laws import GENGAMMA, QUANTILE
+from bayesalt.kernels.carriers import LOG_HAZARD
+from bayesalt.kernels.laws import CDF, GENGAMMA, QUANTILE, SMALLEST_EXTREME
 from bayesalt.kernels.tables import EXPOSURE
 from bayesalt.models.engine.core import KernelCore
 from bayesalt.models.engine.parameters import Parameter
 from bayesalt.models.engine.predictor import Predictor
 from bayesalt.models.engine.prior_set import KernelPriors
-from bayesalt.models.engine.priors import FromQuantile
-from bayesalt.parts.priors import Prior
+from bayesalt.models.engine.priors import slots_by_name
 from bayesalt.parts.relations import Categorical
+from bayesalt.solvers.coordinates import Adjustment
 
 type Nodes = Mapping[str, TensorVariable]
 
@@ -49,7 +51,7 @@ class Builder:
 
     def __enter__(self) -> Self:
         self.model.__enter__()
-        self.carriers = [self._carrier(*pair) for pair in zip(self._prior.each, self._prior.origin)]
+        self.carriers = [self._carrier(slot) for slot in range(len(self._prior.each))]
         self._dim = "row" if self._layout.by_row else self._free("step")
         if not self._layout.by_row:
             self.model.add_coord(self._dim, np.arange(self._layout.paths.ends.size))
@@ -65,13 +67,18 @@ class Builder:
         taken = {*self.model.named_vars, *map(variable_name, self._engine.parameters.names)}
         return self._free(f"{name}_") if name in taken else name
 
-    def _carrier(self, prior: Prior, origin: float) -> TensorVariable:
-        name = variable_name(prior.name)
+    def _carrier(self, slot: int) -> TensorVariable:
+        prior, slots = self._prior.each[slot], slots_by_name(self._engine)
+        if (name := variable_name(prior.name)) in self.model.named_vars:
+            return self.model[name]
         if not prior.proper:
-            return pm.Deterministic(name, prior.value(origin + pm.Flat(f"{name}_centred")))
-        if prior.positive or prior.bounded or abs(prior.scale) == 1:
-            return self.model.register_rv(distribution(prior), name)
-        return self.model.register_rv(distribution(prior), name, transform=Scaled(prior.scale))
+            x = self._prior.origin[slot] + pm.Flat(f"{name}_centred")
+            return pm.Deterministic(name, prior.value(x))
+        centre = sum(weight * self._carrier(slots[other]) for other, weight in prior.leans.items())
+        dist, keywords = distribution(prior, centre)
+        if not (prior.positive or prior.bounded or abs(prior.scale) == 1):
+            keywords = {"transform": Scaled(prior.scale)}
+        return self.model.register_rv(dist, name, **keywords)
 
     def report(self, name: str, value: TensorVariable) -> TensorVariable:
         """A reported parameter: the variable of that name if it has a prior, or else ``value``."""
@@ -87,11 +94,11 @@ class Builder:
         for one in sorted(reported, key=lambda one: -one.slot):
             carrier = carriers[one.slot]
             if carrier.name != one.name:
-                theta[one.slot] = _entry(carrier, self.carriers[one.slot], theta)
-                if one.slot == 0 and isinstance(
-                    adjust := self._prior.coordinates.adjust, FromQuantile
-                ):
-                    theta[0] -= _standard_quantile(adjust, theta)
+                value, adjustments = self.carriers[one.slot], self._prior.coordinates.adjustments
+                if one.slot == 0 and adjustments:
+                    value = _location(adjustments[0], value, theta)
+                    carrier = replace(carrier, positive=False)
+                theta[one.slot] = _entry(carrier, value, theta)
                 link = one.shift + sum(one.row[i] * theta[i] for i in one.slots)
                 self.report(one.name, pt.exp(link) if one.positive else link)
             nodes[one.name] = self.model[variable_name(one.name)]
@@ -154,14 +161,19 @@ def _entry(
     return ((pt.log(value) if one.positive else value) - one.shift - others) / one.row[one.slot]
 
 
-def _standard_quantile(adjust: FromQuantile, theta: Mapping[int, TensorVariable]) -> TensorVariable:
-    """How far the log quantile of a life prior lies from the location."""
-    family, weights = adjust.family, adjust.scales.items()
+def _location(
+    adjustment: Adjustment, value: TensorVariable, theta: Mapping[int, TensorVariable]
+) -> TensorVariable:
+    """The location, from a life quantile or from a log cumulative hazard."""
+    family, weights, log_odds = adjustment.family, adjustment.scales.items(), adjustment.constant
     sigma = pt.exp(sum(theta[slot] * weight for slot, weight in weights if weight) + 0.0)
+    lam = family.lambda_of(sigma, theta.get(max(theta, default=0)))
+    if adjustment.kind == LOG_HAZARD:
+        log_odds = pt.exp(value) + standard(SMALLEST_EXTREME, CDF, value, 0.0)
+        return adjustment.constant - sigma * standard(family.law, QUANTILE, log_odds, lam)
     if family.law != GENGAMMA:
-        return sigma * family.quantile(adjust.log_odds, 0.0)
-    lam = family.lambda_of(sigma, theta[max(theta)])
-    return sigma * standard(GENGAMMA, QUANTILE, adjust.log_odds, lam)
+        return pt.log(value) - sigma * family.quantile(log_odds, 0.0)
+    return pt.log(value) - sigma * standard(GENGAMMA, QUANTILE, log_odds, lam)
 
 
 def _effects(

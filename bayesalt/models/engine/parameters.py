@@ -8,15 +8,13 @@ import numpy as np
 from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError
 from bayesalt.fits.parameters import Parameters, Params, Support
-from bayesalt.parts.priors import Bell
 
 
 @dataclass(frozen=True)
 class Parameter:
     """A quantity whose value, or whose log if it is positive, is ``row @ theta + shift``.
 
-    ``slot`` is the entry of theta that it stands for. ``default`` is that entry's default
-    prior, on the same scale.
+    ``slot`` is the entry of theta that it stands for.
     """
 
     name: str
@@ -24,7 +22,6 @@ class Parameter:
     row: Array
     shift: float = 0.0
     positive: bool = False
-    default: Bell | None = None
     unit: str | None = None
 
     @property
@@ -41,7 +38,8 @@ class LinearParameters(Parameters):
     reported, forms
         What ``names`` and ``familiar`` name.
     anchors
-        For each entry of theta, the quantity that carries its default prior.
+        For each entry of theta, the quantity that carries its prior when that is flat, and usually
+        when it is the default.
     threshold
         Whether theta's last entry is a threshold.
     """

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.parts.priors import Bell
 from bayesalt.parts.relations import Relation
 
-# The default prior on the change in log life across a stress's tested range.
-EFFECT = Bell(0.0, 3.0, nu=3.0)
+EFFECT = 3.0  # A large change in log life across a stress's tested range.
 
 
 class Term(NamedTuple):
@@ -23,11 +21,16 @@ class Term(NamedTuple):
     spread: float
 
 
+def nominal_range(relation: Relation, g: float) -> float:
+    """What stands for the range of g, where there is only this one value of it."""
+    return EFFECT / relation.unit_effect if relation.unit_effect else abs(g) or 1.0
+
+
 class Predictor:
     """The part of a linear predictor that the stresses make up.
 
-    Each term is 0 in the middle of its tested range and changes by 1 across it, so that neither
-    the optimiser nor the default priors depend on a stress's unit.
+    Each term is 0 in the middle of its tested range and changes by 1 across it, so that the
+    optimiser does not depend on a stress's unit.
     """
 
     def __init__(self, relations: Mapping[str, Relation], tested: Mapping[str, Array]) -> None:
@@ -41,13 +44,21 @@ class Predictor:
                 if not relation.numeric:
                     centre, spread = 1 / (g.shape[1] + 1), 1.0
                 elif spread <= 1e-12 * abs(centre):  # One level: it gives no range to go by.
-                    effect = relation.unit_effect
-                    spread = EFFECT.sigma / effect if effect else abs(centre) or 1.0
+                    spread = nominal_range(relation, centre)
                 self.terms.append(Term(name, stress, relation, float(centre), float(spread)))
 
     def arguments(self) -> dict[str, Relation]:
         """The relations, ready for other data: units are kept, and categories forgotten."""
         return {name: one if one.numeric else type(one)() for name, one in self.relations.items()}
+
+    def columns(self, stress: str) -> list[int]:
+        """A stress's columns in the design."""
+        return [i for i, term in enumerate(self.terms, 1) if term.stress == stress]
+
+    def levels(self, stress: str, design: Array) -> Array:
+        """A categorical stress's level in each line of a design, by its position."""
+        own = design[:, self.columns(stress)] > 0
+        return own @ np.arange(1, own.shape[1] + 1)
 
     def design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
         """The offset, and the design matrix with its leading column of ones."""

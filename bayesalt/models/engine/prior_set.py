@@ -1,6 +1,10 @@
 """The priors of a built-in model, and the posterior that they make with its likelihood."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,18 +14,20 @@ from bayesalt.common.arguments import Array
 from bayesalt.data.names import variable_name
 from bayesalt.errors import DataError, FitError, listing
 from bayesalt.fits.imported import values_of
-from bayesalt.fits.interface import NoPriorDraws, PriorSet, Variables
+from bayesalt.fits.interface import DEEPEST, Limited, NoPriorDraws, PriorSet, Variables
 from bayesalt.models.engine import priors
-from bayesalt.models.engine.core import KernelCore
+from bayesalt.models.engine.core import KernelCore, first_failure
 from bayesalt.parts.priors import POINTS, Priors, prior_table
+from bayesalt.solvers.coordinates import Coordinates
 from bayesalt.solvers.kernel_target import KernelTarget
 from bayesalt.solvers.mode import posterior_mode
 
 _BARELY_NARROWED = 0.6  # A posterior this wide, against its default prior, is mostly that prior.
+_MOST_PARTS = 256
 
 
 class KernelPriors(PriorSet):
-    """One independent prior for each entry of theta.
+    """One prior for each entry of theta.
 
     Attributes
     ----------
@@ -31,8 +37,10 @@ class KernelPriors(PriorSet):
 
     def __init__(self, engine: KernelCore, given: Priors) -> None:
         self.engine, self.flat = engine, given == "flat"
-        self.coordinates, self.carriers = priors.coordinates(engine, given)
-        self.each = self.coordinates.priors
+        self._chosen = priors.chosen_priors(engine, given)
+        self.coordinates = priors.coordinates(engine, self._chosen)
+        self.each, self.carriers = self.coordinates.priors, [one.carrier for one in self._chosen]
+        self.replaces_defaults = self.flat or not all(one.default for one in self.each)
 
     @cached_property
     def origin(self) -> Array:
@@ -40,23 +48,27 @@ class KernelPriors(PriorSet):
         return self.coordinates.locate(next(self.engine.starts(self.engine.test.rows)))
 
     def table(self) -> pd.DataFrame:
-        return prior_table(
-            {
-                one.name: (
-                    str(one),
-                    one.quantile(POINTS) if one.proper else np.nan * POINTS,
-                    "default" if one.default and not self.flat else "given",
-                )
-                for one in self.each
-            }
-        )
+        lines, leaning = {}, self.coordinates.leans.any()
+        x = self.draw(20_000, np.random.default_rng(0)) if leaning else np.empty(0)
+        for i, one in enumerate(self.each):
+            points = one.quantile(POINTS) if one.proper else np.nan * POINTS
+            if one.leans:  # Its own points are those with what it leans on at 0.
+                points = np.quantile(one.value(x[:, i]), POINTS)
+            lines[one.name] = (
+                str(one),
+                points,
+                "default" if one.default and not self.flat else "given",
+            )
+        return prior_table(lines)
 
     def thetas(self, x: Array) -> Array:
         return self.coordinates.thetas(x)
 
     def variables(self, x: Array) -> Variables:
-        quantity = self.engine.parameters.quantity()
-        found = dict(zip(quantity.index, quantity.values(self.thetas(x)).T))
+        quantity, thetas = self.engine.parameters.quantity(), self.thetas(x)
+        found = dict(zip(quantity.index, quantity.values(thetas).T))
+        if self.each[0].rising:
+            found[self.engine.parameters.anchors[0].name] = thetas[:, 0]
         for i, prior in enumerate(self.each):
             found[prior.name] = prior.value(x[:, i])
             if not prior.proper:  # PyMC's functions need the free variable of pymc_model.
@@ -88,40 +100,90 @@ class KernelPriors(PriorSet):
         return x
 
     def log_densities(self, x: Array) -> Variables:
-        pairs = zip(self.each, x.T)
-        return {variable_name(one.name): ((), one.log_density(one.value(v))) for one, v in pairs}
+        found = {}
+        for one, own, centred in zip(self.each, x.T, self.coordinates.centred(x).T):
+            moved = one.positive * one.scale * (own - centred)
+            found[variable_name(one.name)] = (), one.log_density(one.value(centred)) - moved
+        return found
+
+    def log_jacobian(self, x: Array) -> Array:
+        return x @ [one.scale * (one.positive and one.proper) for one in self.each]
+
+    def limits(self, x: Array) -> dict[str, Limited]:
+        last = self.each[-1] if self.engine.spec.threshold else None
+        natural = (0.0, first_failure(self.engine.test.rows))  # A threshold's range is the model's.
+        found = {}
+        for one, values in zip(self.each, x.T):
+            if one.bounded and not one.default:
+                ends = np.array([one.low, one.high])
+                ends = np.where((one is last) & (ends == natural), [-np.inf, np.inf], ends)
+                found[one.name] = Limited(one.value(values), *ends)
+        return found
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         if not all(prior.proper for prior in self.each):
             raise NoPriorDraws("flat priors are improper, and cannot be sampled")
         pairs = zip(self.each, rng.random((len(self.each), count)))
-        return np.column_stack([one.link(one.quantile(u)) / one.scale for one, u in pairs])
+        links = np.array([one.link(one.quantile(u)) for one, u in pairs])
+        # A very vague prior's draws can underflow.
+        x = np.nan_to_num(links, neginf=-DEEPEST, posinf=DEEPEST) / [
+            [one.scale] for one in self.each
+        ]
+        if self.coordinates.leans.any():
+            x = np.linalg.solve(np.eye(len(x)) - self.coordinates.leans, x)
+        return np.ascontiguousarray(x.T)
+
+    def _parts(self) -> Iterator[tuple[float, Coordinates]]:
+        """A part for each way of choosing one component of every mixture, with its probability."""
+        components = [one.components() for one in self.each]
+        if (count := math.prod(map(len, components))) > _MOST_PARTS:
+            raise FitError(
+                f"the mixture priors make {count:,} combinations of their parts, and each must be "
+                f"sampled by itself: use at most {_MOST_PARTS}"
+            )
+        for choice in product(*components):
+            weights, each = zip(*choice)
+            yield math.prod(weights), replace(self.coordinates, priors=each)
+
+    def _starts(self, part: Coordinates, theta: Array) -> Iterator[Array]:
+        """Theta's place in x; then the same with what was stated put at its prior's median."""
+        x = part.inside(part.locate(theta))
+        yield x.copy()
+        stated = [i for i, one in enumerate(part.priors) if one.proper and not one.default]
+        for i in stated:
+            x[i] = part.priors[i].link(part.priors[i].quantile(POINTS))[1] / part.priors[i].scale
+        yield from [part.inside(x)] if stated else []
 
     def mode(self) -> tuple[Array, Array, list[str]]:
         engine = self.engine
         if self.flat:
             engine.maximum()
-        size, starts = len(self.each), engine.starts(engine.test.rows)
+        size, thetas = len(self.each), list(engine.starts(engine.test.rows))
+        starts = [x for _, part in self._parts() for x in self._starts(part, thetas[0])]
+        starts += [next(self._starts(self.coordinates, theta)) for theta in thetas[1:]]
         threshold = np.arange(size) == (size - 1 if engine.spec.threshold else -1)
         theta, cov, notes = posterior_mode(engine.likelihood, self.coordinates, starts, threshold)
         return theta, cov, [*notes, *self._gap_notes()]
 
-    def target(self) -> KernelTarget:
-        engine, coordinates = self.engine, self.coordinates
+    def targets(self) -> list[KernelTarget]:
+        engine, found = self.engine, []
         theta = self._flat_start() if self.flat else next(engine.starts(engine.test.rows))
-        target = KernelTarget(
-            engine.likelihood, coordinates, priors.shear(engine, coordinates, theta)
-        )
-        target.find_mode(coordinates.inside(coordinates.locate(theta)))
-        return target
+        for weight, part in self._parts():
+            target = KernelTarget(
+                engine.likelihood, part, priors.shear(engine, part, theta), weight
+            )
+            found += [target] if any(map(target.find_mode, self._starts(part, theta))) else []
+        if not found:
+            raise FitError("the posterior density is 0 where the priors allow: widen the priors")
+        return found
 
     def _flat_start(self) -> Array:
         """The MLE, provided that flat priors can be trusted to give a proper posterior."""
         engine = self.engine
-        if engine.space(engine.test.rows).fragile:
+        if engine.levels_off():
             raise FitError(
-                "flat priors give this model an improper posterior, since its likelihood levels "
-                "off instead of vanishing: use proper priors, such as the defaults"
+                "flat priors may give this model and these data an improper posterior, since the "
+                "likelihood levels off instead of vanishing: use proper priors, or the defaults"
             )
         found = engine.maximum()
         free = found.theta.size - bool(engine.spec.threshold)
@@ -140,7 +202,7 @@ class KernelPriors(PriorSet):
     def _width_notes(self, x: Array) -> list[str]:
         names = [
             prior.name
-            for prior, width in zip(self.each, x.std(axis=0))
+            for prior, width in zip(self.each, self.coordinates.centred(x).std(axis=0))
             if prior.default and prior.bell and prior.name != "lambda"
             if abs(prior.scale) * width > _BARELY_NARROWED * prior.bell.sd
         ]

@@ -1,75 +1,83 @@
 """Merge the user's priors with a model's defaults into the sampler's coordinates."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.special import logit
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError, unknown
+from bayesalt.kernels.carriers import LOG_QUANTILE
 from bayesalt.kernels.geometry import NO_SHEAR, SHEAR_GRID
 from bayesalt.kernels.tables import FREE_LAMBDA
-from bayesalt.models.engine.core import KernelCore, first_failure
+from bayesalt.models.engine.core import Default, KernelCore, first_failure
 from bayesalt.models.engine.parameters import Parameter
-from bayesalt.parts.families import Family
-from bayesalt.parts.priors import Bell, LifePrior, Prior, Priors
-from bayesalt.solvers.coordinates import Coordinates
+from bayesalt.parts.priors import LifePrior, Prior, Priors
+from bayesalt.solvers.coordinates import Adjustment, Coordinates
 
 
-def coordinates(engine: KernelCore, given: Priors) -> tuple[Coordinates, list[Parameter]]:
-    """One prior for each entry of theta, the user's or else the default; and what each is on."""
-    flat, parameters = given == "flat", engine.parameters
-    chosen = list(parameters.anchors)
-    priors = [_blank(engine, one, None if flat else one.default) for one in chosen]
-    known = {one.name: one for one in (*parameters.reported, *parameters.forms, *chosen)}
-    adjust = None
-    taken: dict[int, str] = {}
-    for name, stated in (given if isinstance(given, Mapping) else {}).items():
+def chosen_priors(engine: KernelCore, given: Priors) -> list[Default]:
+    """One prior for each entry of theta: the user's, or else the default."""
+    parameters, stated = engine.parameters, given if isinstance(given, Mapping) else {}
+    known = {
+        one.name: one for one in (*parameters.reported, *parameters.forms, *parameters.anchors)
+    }
+    found: dict[int, Default] = {}
+    defaults = cache(engine.defaults)  # They may take a rough fit, so they wait until needed.
+    for name, prior in stated.items():
         if name == "life":
-            if not isinstance(stated, LifePrior):
+            if not isinstance(prior, LifePrior):
                 raise DataError("the prior for life must be a ba.LifePrior(p, at, prior)")
-            parameter, adjust = _life(engine, stated)
-            stated = stated.prior
+            (carrier, adjustment), prior = _life(engine, prior), prior.prior
         elif name in known:
-            parameter = known[name]
+            carrier, adjustment = known[name], None
         else:
-            raise unknown("parameter in priors:", name, [*known, "life"])
-        if parameter.slot in taken:
-            raise DataError(
-                f"{taken[parameter.slot]} and {name} fix the same thing: keep one prior"
+            carrier, _, adjustment = defaults()[0]
+            if name != carrier.name:
+                raise unknown("parameter in priors:", name, [*known, "life"])
+        if carrier.slot in found:
+            taken = found[carrier.slot].carrier.name
+            raise DataError(f"{taken} and {name} fix the same thing: keep one prior")
+        found[carrier.slot] = Default(carrier, _blank(engine, carrier).stated_as(prior), adjustment)
+    for slot, anchor in enumerate(parameters.anchors):
+        if given == "flat":
+            found[slot] = Default(anchor, _blank(engine, anchor))
+        elif slot not in found:
+            default = defaults()[slot]
+            found[slot] = default._replace(
+                prior=_blank(engine, default.carrier).like(default.prior)
             )
-        taken[parameter.slot], chosen[parameter.slot] = name, parameter
-        blank = _blank(engine, parameter, None)
-        priors[parameter.slot] = blank.stated_as(stated)
-    inverse = np.linalg.inv([one.row for one in chosen])
-    matrix = inverse * [prior.scale for prior in priors]
-    shift = -inverse @ [one.shift for one in chosen]
-    return Coordinates(tuple(priors), matrix, shift, adjust or engine.adjustment(chosen)), chosen
+    return [found[slot] for slot in range(parameters.size)]
 
 
-def _blank(engine: KernelCore, one: Parameter, bell: Bell | None) -> Prior:
-    prior = Prior(one.name, one.positive, float(one.row[one.slot]), bell)
+def coordinates(engine: KernelCore, chosen: Sequence[Default]) -> Coordinates:
+    """The sampler's coordinates under those priors."""
+    carriers, priors, adjustments = zip(*chosen)
+    inverse, scales = np.linalg.inv([one.row for one in carriers]), [one.scale for one in priors]
+    affine = np.column_stack([inverse * scales, -inverse @ [one.shift for one in carriers]])
+    leans, slots = np.zeros(inverse.shape), slots_by_name(engine)
+    for i, prior in enumerate(priors):
+        for name, weight in prior.leans.items():
+            leans[i, slots[name]] = weight * scales[slots[name]] / prior.scale
+    every = (*filter(None, adjustments), *engine.adjustments(carriers))
+    return Coordinates(priors, np.ascontiguousarray(affine), every, leans)
+
+
+def slots_by_name(engine: KernelCore) -> dict[str, int]:
+    """For the coefficients on which a bell may lean."""
+    return {one.name: one.slot for one in engine.parameters.anchors}
+
+
+def _blank(engine: KernelCore, one: Parameter) -> Prior:
+    prior = Prior(one.name, one.positive, float(one.row[one.slot]))
     if engine.spec.threshold and one.slot == engine.parameters.size - 1:
         return replace(prior, low=0.0, high=first_failure(engine.test.rows))
     return prior
 
 
-@dataclass(frozen=True)
-class FromQuantile:
-    """Turns the log of a life quantile, in theta's first entry, into the location."""
-
-    family: Family
-    log_odds: float
-    scales: dict[int, float]
-
-    def __call__(self, theta: list[Array]) -> list[Array]:
-        sigma = np.exp(sum(theta[slot] * weight for slot, weight in self.scales.items()))
-        lam = self.family.lambda_of(sigma, theta[-1])
-        return [theta[0] - sigma * self.family.quantile(self.log_odds, lam)[()], *theta[1:]]
-
-
-def _life(engine: KernelCore, stated: LifePrior) -> tuple[Parameter, FromQuantile]:
+def _life(engine: KernelCore, stated: LifePrior) -> tuple[Parameter, Adjustment]:
     if not engine.keeps_family or engine.spec.threshold:
         raise DataError(
             "a life prior needs life at a constant stress to be a fixed multiple of the scale, "
@@ -85,7 +93,7 @@ def _life(engine: KernelCore, stated: LifePrior) -> tuple[Parameter, FromQuantil
     row[:first] = design[:first]
     scales = {slot: float(design[slot]) for slot in range(first, design.size)}
     parameter = Parameter("life", 0, row, float(offset), positive=True)
-    return parameter, FromQuantile(engine.family, float(logit(stated.p)), scales)
+    return parameter, Adjustment(LOG_QUANTILE, 0, float(logit(stated.p)), engine.family, scales)
 
 
 def shear(engine: KernelCore, coordinates: Coordinates, theta: Array) -> Array:
@@ -103,7 +111,7 @@ def shear(engine: KernelCore, coordinates: Coordinates, theta: Array) -> Array:
     fractions = np.array([[seen / (1 + seen)], [0.15 * seen], [0.85 * seen]])
     lam = SHEAR_GRID if free else np.array([engine.paper(theta).lam])
     anchor, low, high = family.quantile(logit(fractions), lam)
-    if isinstance(adjust := coordinates.adjust, FromQuantile):
-        anchor = anchor - family.quantile(adjust.log_odds, lam)
+    for adjustment in coordinates.adjustments:  # Only a life prior's comes this far.
+        anchor = anchor - family.quantile(adjustment.constant, lam)
     table[1], table[2] = anchor, np.log(high - low)
     return table

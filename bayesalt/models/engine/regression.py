@@ -8,18 +8,20 @@ import numpy as np
 from scipy.special import logit
 
 from bayesalt.common.arguments import Array
-from bayesalt.errors import DataError, FitError, listing, warn
+from bayesalt.errors import DataError, listing, warn
 from bayesalt.fits.interface import Likelihood
-from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, Spec
+from bayesalt.kernels.tables import EXPOSURE, FREE_LAMBDA, Spec
 from bayesalt.models.engine.builtin import BuiltinEngine
-from bayesalt.models.engine.core import first_failure
+from bayesalt.models.engine.core import Default, first_failure
+from bayesalt.models.engine.defaults import RegressionDefaults
+from bayesalt.models.engine.evidence import Evidence
 from bayesalt.models.engine.parameters import LinearParameters, Parameter
-from bayesalt.models.engine.predictor import EFFECT, Predictor
+from bayesalt.models.engine.predictor import Predictor
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.families import Family
 from bayesalt.parts.likelihood import KernelLikelihood
-from bayesalt.parts.priors import Bell, Priors
+from bayesalt.parts.priors import Priors
 from bayesalt.parts.relations import Arrhenius, Relation
 from bayesalt.parts.rows import Rows
 from bayesalt.parts.rules import require_rule_for
@@ -27,12 +29,6 @@ from bayesalt.solvers.maximum import Space
 
 if TYPE_CHECKING:
     import pymc as pm
-
-# The default priors; docs/priors.md gives the reasons.
-LOG_SCALE_SD = 10.0  # Around the mean log time observed.
-LOG_SIGMA = Bell(-0.5, 1.25)
-SIGMA_EFFECT = Bell(0.0, 1.0)
-LAMBDA = Bell(0.5, 1.0)
 
 # Beyond these limits an estimate has run off.
 LOG_SIGMA_LIMITS = (-12.0, 6.0)
@@ -68,19 +64,18 @@ class RegressionEngine(BuiltinEngine):
         first, scales, threshold = self.spec.locations, self.spec.scales, self.spec.threshold
         unit = np.eye(first + scales + (family.shape == FREE_LAMBDA) + bool(threshold))
 
-        def slopes(predictor: Predictor, start: int, prefix: str, effect: Bell) -> list[Parameter]:
+        def slopes(predictor: Predictor, start: int, prefix: str) -> list[Parameter]:
             return [
                 Parameter(
                     prefix + term.name,
                     i,
                     unit[i] / term.spread,
-                    default=effect._replace(sigma=effect.sigma / term.spread),
                     unit="eV" if isinstance(term.relation, Arrhenius) and not prefix else None,
                 )
                 for i, term in enumerate(predictor.terms, start)
             ]
 
-        rest = slopes(self.location, 1, "", EFFECT)
+        rest = slopes(self.location, 1, "")
         familiar = [
             replace(one, name="activation_energy_eV")
             for one, term in zip(rest, terms)
@@ -93,20 +88,19 @@ class RegressionEngine(BuiltinEngine):
         at_zero = unit[0] - sum(term.centre * one.row for one, term in zip(rest, terms))
         intercept = Parameter("intercept", 0, at_zero, -self.location.offset)
         if family.has_sigma:
-            rest.append(Parameter("sigma", first, unit[first], positive=True, default=LOG_SIGMA))
-            rest += slopes(self.scale, first + 1, "sigma_", SIGMA_EFFECT)
+            rest.append(Parameter("sigma", first, unit[first], positive=True))
+            rest += slopes(self.scale, first + 1, "sigma_")
         if family.shape_power:
             familiar.append(
                 Parameter("shape", first, family.shape_power * unit[first], positive=True)
             )
         if family.shape == FREE_LAMBDA:
-            rest.append(Parameter("lambda", first + scales, unit[first + scales], default=LAMBDA))
+            rest.append(Parameter("lambda", first + scales, unit[first + scales]))
         if threshold:
             rest.append(Parameter("mu", len(unit) - 1, threshold * unit[-1]))
         if len({one.name for one in rest}) < len(rest):
             raise DataError(f"two of {listing(one.name for one in rest)} clash: rename a column")
-        centre = Bell(self.typical_log_time(), LOG_SCALE_SD)
-        anchor = Parameter("log_scale" if terms else "intercept", 0, unit[0], default=centre)
+        anchor = Parameter("log_scale" if terms else "intercept", 0, unit[0])
         return LinearParameters([intercept, *rest], [anchor, *rest], familiar, bool(threshold))
 
     def build_pymc(self) -> "pm.Model":
@@ -203,62 +197,25 @@ class RegressionEngine(BuiltinEngine):
             fragile = list(range(size))
         return Space(names, low, high, fragile, shape)
 
-    def _undetermined(self, segments: Array) -> list[str]:
-        """The coefficients that the design of these segments cannot tell from earlier ones."""
-        spec, names = self.spec, []
-        for start, size in ((0, spec.locations), (spec.locations, spec.scales)):
-            design = segments[:, DESIGN + start : DESIGN + start + size]
-            if size > 1:
-                gram = design.T @ design / max(len(design), 1)
-                if np.linalg.eigvalsh(gram)[0] < 1e-12:
-                    ranks = [np.linalg.matrix_rank(gram[:i, :i], 1e-12) for i in range(1, size + 1)]
-                    stuck = np.flatnonzero(np.diff(ranks) == 0) + start + 1
-                    names += [self.parameters.anchors[int(slot)].name for slot in stuck]
-        return names
+    def _evidence_of(self, rows: Rows, likelihood: KernelLikelihood) -> Evidence:
+        return Evidence(self.test, rows, likelihood, (self.location, self.scale))
+
+    @property
+    def _evidence(self) -> Evidence:
+        return self._evidence_of(self.test.rows, self.likelihood)
 
     def require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
         assert isinstance(likelihood, KernelLikelihood)
-        if names := self._undetermined(likelihood.visited(np.zeros(rows.time.size), rows.time)):
-            raise FitError(
-                f"no MLE of the slope of {listing(names)}: it was tested at only one stress level, "
-                "or only in step with another stress. Drop it, or sample() with a prior for it"
-            )
-        if not self.test.tested.schedules and (names := self._separated(rows, likelihood)):
-            raise FitError(
-                f"no finite MLE of the slope of {listing(names)}: no unit failed at the other "
-                "stress levels, so the steeper the slope, the better the fit. Use sample(), with a "
-                "prior for it"
-            )
-
-    def _separated(self, rows: Rows, likelihood: KernelLikelihood) -> list[str]:
-        """The slopes that can lengthen survivors' lives without end and move no failure's."""
-        columns = slice(DESIGN, DESIGN + self.spec.locations)
-        failing = _failing(likelihood, rows)
-        if not self._undetermined(failing):
-            return []
-        from scipy.optimize import linprog
-
-        every = likelihood.visited(np.zeros(rows.time.size), rows.time)[:, columns]
-        best = linprog(
-            -every.sum(axis=0),
-            -every,
-            np.zeros(len(every)),
-            failing[:, columns],
-            np.zeros(len(failing)),
-            (-1, 1),
-        )
-        if not best.success or best.fun > -1e-6:
-            return []
-        return [
-            self.parameters.anchors[i].name for i in range(1, best.x.size) if abs(best.x[i]) > 1e-6
-        ]
+        self._evidence_of(rows, likelihood).require_estimable()
 
     def gap(self) -> str | None:
-        if not self.test.rows.failed.any():
-            return "No unit failed, so the data give only a lower bound on life"
-        if names := self._undetermined(_failing(self.likelihood, self.test.rows)):
-            return f"Units failed at too few stress levels to fix the slope of {listing(names)}"
-        return None
+        return self._evidence.gap()
+
+    def levels_off(self) -> bool:
+        return super().levels_off() or bool(self.spec.scales and not self._evidence.bounds_sigma())
+
+    def defaults(self) -> list[Default]:
+        return RegressionDefaults(self, self.location, self.scale, self._evidence).each()
 
     def facts(self) -> dict[str, str]:
         def text(predictor: Predictor) -> str:
@@ -268,8 +225,3 @@ class RegressionEngine(BuiltinEngine):
         if self.scale.terms:
             facts["sigma"] = f"varies with {text(self.scale)}; reported at mid-range"
         return facts | self.test.facts()
-
-
-def _failing(likelihood: KernelLikelihood, rows: Rows) -> Array:
-    """The segments in which units failed."""
-    return likelihood.visited(rows.lower, np.where(rows.failed, rows.upper, 0.0))

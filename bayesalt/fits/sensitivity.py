@@ -1,0 +1,165 @@
+"""What the priors did to each quantity: the posterior beside a reference, and a verdict in words.
+
+A *move* is the largest change in the median or in an end of the interval, on a scale without
+bounds, as a share of the reference interval's width.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.common.arguments import Array, tails
+from bayesalt.common.display import number
+from bayesalt.fits.interface import Limited
+from bayesalt.fits.parameters import Support
+from bayesalt.solvers.quantity import percentiles
+
+DEFAULTS, PROFILE, NOTHING = "default priors", "profile likelihood", "none"
+MOVED = ("the prior conflicts with the data", "the prior decides", "the prior matters")
+_PILED = 0.04  # The share of draws within a tenth of the 90% interval's width of a bound.
+_FEW_FAILURES = 0.3  # The largest move from a profile that a level prior is taken to explain.
+_CONFLICT = 0.33  # A move of the median that takes it out of the reference's central 80%.
+
+
+class Targets(NamedTuple):
+    """The quantities to be judged: draws of their links, with a line for each draw."""
+
+    names: list[str]
+    links: Array
+    support: Support
+
+
+class Summary(NamedTuple):
+    """The links of the median and of the interval's ends, in three lines, and their noise."""
+
+    points: Array
+    errors: Array | float = 0.0
+
+    @classmethod
+    def of(cls, links: Array, prob: float, ess: float) -> "Summary":
+        levels = np.array([0.5, *tails(prob)])
+        step = np.sqrt(levels * (1 - levels) / max(np.nan_to_num(ess), 10.0))
+        around = (percentiles(links, list((levels + side * step).clip(0, 1))) for side in (-1, 1))
+        with np.errstate(invalid="ignore"):
+            errors = np.abs(np.subtract(*around)) / 2
+        return cls(percentiles(links, list(levels)), errors)
+
+    @property
+    def width(self) -> Array:
+        return self.points[2] - self.points[1]
+
+    def moves(self, reference: "Summary", threshold: float) -> Array:
+        """Beyond Monte Carlo error, which is allowed for up to twice the threshold."""
+        noise = np.fmin(
+            2 * np.hypot(self.errors, reference.errors) / reference.width, 2 * threshold
+        )
+        found = (np.abs(self.points - reference.points) / reference.width - noise).max(axis=0)
+        return np.where(np.isinf(reference.width), np.inf, found)
+
+
+def piled(limits: Mapping[str, Limited]) -> dict[str, float]:
+    """The quantities whose draws pile against a bound of their prior, with that bound."""
+    found = {}
+    for name, (values, *ends) in limits.items():
+        near = np.ptp(np.quantile(values, [0.05, 0.95])) / 10
+        shares = [np.mean(np.abs(values - end) < near) for end in ends]
+        if max(shares) > _PILED:
+            found[name] = float(ends[int(np.argmax(shares))])
+    return found
+
+
+def pile_notes(limits: Mapping[str, Limited]) -> list[str]:
+    return [
+        f"The draws of {name} pile against {number(bound)}, a bound of its prior, which therefore "
+        "decides part of the answer. Unless that bound is certain, widen the prior."
+        for name, bound in piled(limits).items()
+    ]
+
+
+def reweighted(links: Array, weights: Array, prob: float) -> Summary:
+    """The summary of draws with weights."""
+    levels, points = [0.5, *tails(prob)], []
+    for column in links.T:
+        order = np.argsort(column)
+        points.append(
+            np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, column[order])
+        )
+    return Summary(np.array(points).T)
+
+
+class Study(NamedTuple):
+    """All that the verdicts rest on.
+
+    Attributes
+    ----------
+    own, unweighted
+        The posterior; and the same reweighted to flat priors, which shows only a gentle pull.
+    defaults
+        The posterior under the default priors, if these are others.
+    profile
+        The MLE with its profile interval, or why there is none.
+    piles
+        What `piled` found.
+    """
+
+    targets: Targets
+    own: Summary
+    unweighted: Summary
+    defaults: Summary | None
+    profile: Summary | str
+    piles: Mapping[str, float]
+
+    @np.errstate(all="ignore")
+    def table(self, scaling: pd.DataFrame, threshold: float) -> pd.DataFrame:
+        """``scaling`` has the power-scaling columns, which the others follow."""
+        own, blank = self.own, Summary(np.nan * self.own.points)
+        profile = blank if isinstance(self.profile, str) else self.profile
+        reference, values = self.defaults or profile, self.targets.support.values
+        pulls = self.unweighted.moves(Summary(own.points), 0.0)
+        level = not self.piles and (pulls <= threshold).all()
+        gaps, moves = own.moves(profile, threshold), own.moves(reference, threshold)
+        # With few failures a posterior differs from the profile even under a level prior.
+        agrees = (gaps <= threshold) | (level & (gaps < _FEW_FAILURES))
+        conflict = np.abs(own.points - reference.points)[0] > _CONFLICT * reference.width
+        verdicts = []
+        for i, name in enumerate(self.targets.names):
+            moved = moves[i] > threshold and self.defaults is not None
+            pulled = pulls[i] > threshold or scaling["prior"].iloc[i] >= threshold
+            blind = scaling["likelihood"].iloc[i] < threshold or np.isinf(gaps[i])
+            # Only a refit can show what else a bound has moved.
+            confined = name in self.piles or (bool(self.piles) and self.defaults is None)
+            if agrees[i] and not confined and (level or not moved):
+                verdicts.append("the data decide: the prior hardly matters")
+            elif moved or not np.isnan(gaps[i]):
+                against = reference if moved else profile
+                verdict = _verdict(conflict[i] and (moved or not self.defaults), blind)
+                how = "under the defaults" if moved else "by the profile likelihood"
+                ours, theirs = (_interval(values(one.points)[:, i]) for one in (own, against))
+                verdicts.append(f"{verdict}: {ours}, against {theirs} {how}")
+            else:
+                verdicts.append(self._unchecked(pulled or confined, blind))
+            for other in self.piles.keys() & {name} or (self.piles if confined else ()):
+                verdicts[-1] += f"; {other} piles against its bound {number(self.piles[other])}"
+        table = scaling.assign(diagnosis=verdicts)
+        table[["estimate", "lower", "upper"]] = values(own.points).T
+        kind = DEFAULTS if self.defaults else PROFILE
+        table["reference"] = np.where(np.isnan(reference.points[1:]).all(axis=0), NOTHING, kind)
+        table[["reference_estimate", "reference_lower", "reference_upper"]] = values(
+            reference.points
+        ).T
+        return table
+
+    def _unchecked(self, pulled: bool, blind: bool) -> str:
+        why = self.profile if isinstance(self.profile, str) else "it could not be followed"
+        verdict = _verdict(False, blind) if pulled or blind else "the prior shows little pull"
+        return f"{verdict}; there is no profile likelihood to compare with, as {why}"
+
+
+def _verdict(conflict: bool, blind: bool) -> str:
+    return MOVED[0 if conflict else 1 if blind else 2]
+
+
+def _interval(values: Array) -> str:
+    return "{} ({} to {})".format(*map(number, values))

@@ -1,0 +1,67 @@
+"""The priors' log density in the sampler's coordinates.
+
+A normal or Student's t prior is a *bell*, which has a closed form. Any other is a cubic spline of
+its log density in z, where even a density that is infinite at a bound is smooth.
+
+``table`` goes on from the columns of `kernels.geometry`. ``cells`` has a line for each piece of
+each spline: where it starts, and its coefficients from the constant up.
+"""
+
+import math
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.kernels.geometry import HIGH, LOW, bound
+from bayesalt.kernels.jit import inner, kernel
+
+# PRECISION is 1 / scale^2, or 0 for no bell; TAIL is 1 / nu, or 0 for a normal one. A spline has
+# the cells from FIRST up to LAST. From LEANS on: how the bell's centre moves with each coordinate.
+MEAN, PRECISION, TAIL, FIRST, LAST, LEANS = range(3, 9)
+
+
+@kernel
+def bells(x: Array, table: Array) -> tuple[float, Array]:
+    """The bells' log density, less a constant, and its gradient."""
+    value, grad = 0.0, np.empty(x.size)
+    for i in range(x.size):
+        grad[i] = 0.0
+    for i in range(x.size):
+        gap, tail = x[i] - table[i, MEAN], table[i, TAIL]
+        for k in range(x.size):
+            gap -= table[i, LEANS + k] * x[k]
+        square = table[i, PRECISION] * gap * gap
+        pull = table[i, PRECISION] * gap * (1 + tail) / (1 + tail * square)
+        value -= 0.5 * ((1 + tail) / tail * math.log1p(tail * square) if tail else square)
+        grad[i] -= pull
+        for k in range(x.size):
+            grad[k] += pull * table[i, LEANS + k]
+    return value, grad
+
+
+@inner
+def _spline(cells: Array, first: int, last: int, z: float) -> tuple[float, float]:
+    """The value and the slope. The two outermost cells are straight lines without end."""
+    while last - first > 1:
+        middle = (first + last) // 2
+        if cells[middle, 0] <= z:
+            first = middle
+        else:
+            last = middle
+    u, a, b, c = z - cells[first, 0], cells[first, 2], cells[first, 3], cells[first, 4]
+    return cells[first, 1] + u * (a + u * (b + u * c)), a + u * (2 * b + 3 * u * c)
+
+
+@inner
+def splines_and_bounds(z: Array, grad: Array, table: Array, cells: Array) -> float:
+    """The splines' log density plus the bounds' log Jacobian. ``grad`` goes from x to z."""
+    value = 0.0
+    for i in range(z.size):
+        _, slope, log_slope, d_log_slope = bound(z[i], table[i, LOW], table[i, HIGH])
+        value += log_slope
+        grad[i] = grad[i] * slope + d_log_slope
+        if table[i, LAST] > table[i, FIRST]:
+            height, rise = _spline(cells, int(table[i, FIRST]), int(table[i, LAST]), z[i])
+            value += height
+            grad[i] += rise
+    return value

@@ -1,0 +1,226 @@
+"""The default priors of a regression model. docs/priors.md gives the reasons.
+
+They take from the data only a centre, the ranges of stress that bear on life, and a rough sigma.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.kernels.carriers import LOG_HAZARD
+from bayesalt.kernels.tables import DESIGN, FREE_LAMBDA, PATH
+from bayesalt.models.engine.core import Default, KernelCore
+from bayesalt.models.engine.evidence import Evidence
+from bayesalt.models.engine.parameters import Parameter
+from bayesalt.models.engine.predictor import EFFECT, Predictor, nominal_range
+from bayesalt.parts.priors import Bell, Prior
+from bayesalt.solvers.coordinates import Adjustment
+from bayesalt.solvers.newton import maximise
+
+LOG_SCALE_SD = 10.0
+LOG_SIGMA = Bell(-0.5, 1.25)
+SIGMA_EFFECT = 1.0
+LAMBDA = Bell(0.5, 1.0)
+MOST_HAZARD = 30.0  # With no failures: the expected number of them at which the prior ends.
+_NU = 3.0
+_BEARS = 0.1  # The expected failures at which a level with none counts in full.
+_VAGUE = 100.0  # The standard deviation of a coefficient in the rough fit.
+
+
+@dataclass(frozen=True)
+class RegressionDefaults:
+    """Works the defaults out for one model."""
+
+    engine: KernelCore
+    location: Predictor
+    scale: Predictor
+    evidence: Evidence
+
+    def each(self) -> list[Default]:
+        """One for each entry of theta. A threshold's is uniform, between its bounds."""
+        engine, spec, anchors = self.engine, self.engine.spec, self.engine.parameters.anchors
+        found = [Default(one, Prior(one.name)) for one in anchors]
+        effect = 1 + 2 * self._sigma
+        effect = max(effect, EFFECT) if self.evidence.open_slopes() else effect
+        priors = self._predictor(self.location, 0, Bell(self._log_time, LOG_SCALE_SD), effect, _NU)
+        if spec.scales:
+            priors += self._predictor(self.scale, spec.locations, LOG_SIGMA, SIGMA_EFFECT, np.inf)
+        priors += [(LAMBDA, {})] * (spec.shape == FREE_LAMBDA)
+        for slot, (bell, leans) in enumerate(priors):
+            found[slot] = Default(anchors[slot], replace(found[slot].prior, bell=bell, leans=leans))
+        rows = engine.test.rows
+        if not rows.failed.any() and (rows.lower > rows.entry).any():
+            found[0] = self._flat_in_the_rate()
+        return found
+
+    @cached_property
+    def _log_time(self) -> float:
+        rows = self.engine.test.rows
+        if not rows.failed.any():
+            return self.engine.typical_log_time()
+        return float(np.average(np.log(rows.upper[rows.failed]), weights=rows.weight[rows.failed]))
+
+    def _flat_in_the_rate(self) -> Default:
+        """Uniform in the cumulative hazard at the longest time and the mean stress by exposure."""
+        engine, rows, first = self.engine, self.engine.test.rows, self.engine.spec.locations
+        longest = rows.lower.max()
+        exposures = rows.weight * (rows.lower - rows.entry) / longest
+        design = np.zeros(first + engine.spec.scales)
+        design[[0, first][: 1 + bool(engine.spec.scales)]] = 1.0
+        if not engine.test.tested.schedules:
+            lines = engine.likelihood.segments[engine.likelihood.rows[:, PATH].astype(int)]
+            design = np.average(lines[:, DESIGN:], axis=0, weights=exposures)
+        row = np.zeros(engine.parameters.size)
+        row[:first], scales = design[:first], dict(enumerate(design[first:].tolist(), first))
+        name, high = "log_cumulative_hazard", np.log(MOST_HAZARD / min(exposures.sum(), 1.0))
+        adjustment = Adjustment(LOG_HAZARD, 0, float(np.log(longest)), engine.family, scales)
+        return Default(
+            Parameter(name, 0, row), Prior(name, high=float(high), rising=True), adjustment
+        )
+
+    # A rough fit, for sigma and for what a level with no failures could have shown.
+
+    @cached_property
+    def _rough(self) -> Array:
+        """The mode under vague priors, with ln sigma's allowance for the fitted coefficients."""
+        engine, spec, rows = self.engine, self.engine.spec, self.engine.test.rows
+        start, space = next(engine.starts(rows)), engine.space(rows)
+        centre, sd, tilt = np.zeros((3, start.size))
+        centre[0], sd[:] = self._log_time, _VAGUE
+        if spec.scales:
+            centre[spec.locations], sd[spec.locations] = LOG_SIGMA[:2]
+            sd[spec.locations + 1 :] = 3 * SIGMA_EFFECT
+            tilt[spec.locations] = min(spec.locations, engine.test.data.failures - 1)
+        if spec.shape == FREE_LAMBDA:
+            centre[-1], sd[-1] = LAMBDA[:2]
+
+        def objective(theta: Array) -> tuple[float, Array]:
+            (value, grad), z = engine.likelihood(theta), (theta - centre) / sd
+            return float(value + tilt @ theta - z @ z / 2), grad + tilt - z / sd
+
+        return maximise(objective, start, space.low, space.high, tolerance=1e-7).x
+
+    @property
+    def _sigma(self) -> float:
+        """In the middle of the stresses at which units failed."""
+        engine, first = self.engine, self.engine.spec.locations
+        if not (engine.spec.scales and self.location.terms and engine.test.rows.failed.any()):
+            return 1.0
+        design = self._points(self._core)[:, first:].mean(axis=0)
+        return float(np.exp(np.minimum(design @ self._rough[first : first + design.size], 3.0)))
+
+    # The stresses that bear on life.
+
+    @cached_property
+    def _core(self) -> Array:
+        """The test conditions that bound life on both sides; failing that, the nearest to it."""
+        rows = self.engine.test.rows
+        exposures = np.bincount(rows.group, rows.weight * (rows.time - rows.entry))
+        for chosen in (self.evidence.two_sided, rows.failed):
+            if chosen.any():
+                return np.bincount(rows.group, chosen) > 0
+        return exposures >= 0.01 * exposures.max()
+
+    def _points(self, conditions: Array) -> Array:
+        """The design wherever the units of some test conditions ran."""
+        rows = self.engine.test.rows
+        until = np.where(conditions[rows.group], np.maximum(rows.time, 1e-300), 0.0)
+        return self.engine.likelihood.visited(0 * until, until)[:, DESIGN:]
+
+    @cached_property
+    def _weights(self) -> Array:
+        """How far each test condition counts: by the failures that it might well have had.
+
+        Those are expected under the rough fit, with only half of its slopes beyond the core.
+        """
+        engine, rows, core = self.engine, self.engine.test.rows, self._core
+        if core.all() or not rows.failed.any():
+            return core.astype(float)
+        segments, points = engine.likelihood.segments.copy(), self._points(core)
+        for i, term in enumerate(self.location.terms, 1):
+            if term.relation.numeric:
+                low, high, column = points[:, i].min(), points[:, i].max(), segments[:, DESIGN + i]
+                inside = column.clip(low, high)
+                segments[:, DESIGN + i] = (inside + column) / 2 if high > low else inside
+        values = engine.likelihood._replace(segments=segments).pointwise(self._rough[None])[0]
+        expected = np.nan_to_num(-np.bincount(rows.group, rows.weight * values), nan=np.inf)
+        return np.where(core, 1.0, (expected / _BEARS).clip(0, 1))
+
+    def _range(self, slot: int) -> tuple[float, float]:
+        """Of a numeric column of the design: the core's, stretched towards the other conditions."""
+        core = self._points(self._core)[:, slot].clip(-0.5, 0.5)
+        low, high = core.min(), core.max()
+        weights = self._weights if high > low else self._weights.round()
+        for least in np.unique(np.floor(20 * weights[weights >= 0.05]) / 20):
+            others = self._points(weights >= least)[:, slot].clip(-0.5, 0.5)
+            low = min(low, core.min() + least * (others.min() - core.min()))
+            high = max(high, core.max() + least * (others.max() - core.max()))
+        return float(low), float(high)
+
+    def _predictor(
+        self, predictor: Predictor, start: int, middle: Bell, effect: float, nu: float
+    ) -> list[tuple[Bell, Mapping[str, float]]]:
+        """The bells, with what they lean on, of a predictor's constant and of its coefficients.
+
+        ``middle`` is for its value amid the stresses that count, and ``effect`` the scale of its
+        change across them.
+        """
+        names = [one.name for one in self.engine.parameters.anchors[start:]]
+        found: list[tuple[Bell, Mapping[str, float]]] = []
+        shifts, own = {}, slice(start, start + 1 + len(predictor.terms))
+        for stress, relation in predictor.relations.items():
+            if not (columns := predictor.columns(stress)):
+                continue
+            scale = effect * _inflation(self._points(self._weights > 0.5)[:, own], columns)
+            if relation.numeric:
+                (i,), term = columns, predictor.terms[columns[0] - 1]
+                low, high = self._range(start + i) if not self._core.all() else (-0.5, 0.5)
+                shifts[names[i]] = (low + high) / 2 * term.spread
+                single = nominal_range(relation, term.centre + shifts[names[i]])
+                found.append((Bell(0.0, scale / ((high - low) * term.spread or single), nu), {}))
+                continue
+            levels = np.unique(predictor.levels(stress, self._points(self._core)[:, own]))
+            for k, i in enumerate(columns, 1):
+                shifts[names[i]] = (k in levels) / levels.size - 1 / (len(columns) + 1)
+            if len(columns) == 1:
+                found.append((Bell(0.0, scale if start else max(scale, EFFECT), nu), {}))
+                continue
+            # A normal prior has no heavy tails, so it is never narrower than the levels lie apart.
+            seen = self.engine.test.rows.failed.any()
+            apart = np.ptp(np.r_[0, self._rough[own][columns]][levels]) if seen else 0.0
+            found += _exchangeable(
+                [names[i] for i in columns], max(scale, apart, EFFECT * (not start))
+            )
+        leans = {name: -float(shift) for name, shift in shifts.items() if abs(shift) > 1e-9}
+        return [(middle, leans), *found]
+
+
+def _exchangeable(names: list[str], sd: float) -> list[tuple[Bell, Mapping[str, float]]]:
+    """Effects against a baseline, when every level is an independent draw from one normal law.
+
+    Given the earlier levels, the baseline's 0 among them, the next is normal about their mean.
+    """
+    return [
+        (Bell(0.0, float(sd * np.sqrt(1 + 1 / k))), dict.fromkeys(names[: k - 1], 1 / k))
+        for k in range(1, len(names) + 1)
+    ]
+
+
+def _inflation(design: Array, columns: list[int]) -> float:
+    """How many times less a stress varies given the others; 1 if it then does not vary at all."""
+    from scipy.linalg import orth, subspace_angles
+
+    if design.shape[1] == len(columns) + 1:
+        return 1.0
+    centred = design - design[0]  # A column that does not vary is then exactly 0.
+    centred -= centred.mean(axis=0)
+    parts = [
+        orth(part, 1e-9) for part in (centred[:, columns], np.delete(centred, [0, *columns], 1))
+    ]
+    if not all(part.size for part in parts):
+        return 1.0
+    sines = np.sin(subspace_angles(*parts))
+    return float(1 / sines[sines > 1e-6].min(initial=1.0))
