@@ -6,16 +6,24 @@ All data here are simulated. The results do not depend on the number of workers.
 import argparse
 
 import coverage_study
+import ordered_bound
 import sbc
 from reporting import machine, markdown
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sbc", type=int, default=500, help="simulated tests for each model")
-    parser.add_argument("--coverage", type=int, default=1000, help="simulated tests for each cell")
+    parser.add_argument("--designs", type=int, default=60, help="random designs")
+    parser.add_argument("--coverage", type=int, default=400, help="tests for each random design")
+    parser.add_argument("--cells", type=int, default=600, help="tests for each fixed cell")
+    parser.add_argument("--ordered", type=int, default=400, help="tests for each spacing")
     parser.add_argument("--jobs", type=int, default=-1, help="joblib's workers")
     flags = parser.parse_args()
     print(machine(), end="\n\n")
-    for module, tests in ((sbc, flags.sbc), (coverage_study, flags.coverage)):
+    if flags.coverage:
+        for table in coverage_study.spread(flags.designs, flags.coverage, flags.jobs):
+            print(markdown(table), flush=True)
+    studies = coverage_study.cells, sbc.study, ordered_bound.study
+    for study, tests in zip(studies, (flags.cells, flags.sbc, flags.ordered)):
         if tests:
-            print(markdown(module.study(tests, flags.jobs)), flush=True)
+            print(markdown(study(tests, flags.jobs)), flush=True)

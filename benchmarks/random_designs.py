@@ -69,7 +69,8 @@ def design(seed: int, number: int) -> Design:
     lead = (m - m.min()) * (rng.uniform(0.3, 0.9) if rng.random() < 0.5 else 0)
     units = max(3, round(failures / share / len(cells)))
     share = failures / units / len(cells)
-    start = optimize.brentq(lambda c: law.cdf((c + lead - m) / sigma).mean() - share, -100, 200)
+    with np.errstate(over="ignore"):
+        start = optimize.brentq(lambda c: law.cdf((c + lead - m) / sigma).mean() - share, -100, 200)
     cells = cells.assign(location=m - start + 7, stop=np.exp(7 + lead))
     b10 = float(np.exp(location(use) - start + 7 + sigma * law.ppf(0.1)))
     return Design(family, sigma, energy, cells, units, rng.random() < 0.35, use, b10)

@@ -1,6 +1,7 @@
 """What release 0.1.0 offered is still there, and answers as it did."""
 
 import numpy as np
+import preliz as pz
 import pytest
 import released
 from helpers import reference
@@ -8,6 +9,20 @@ from helpers import reference
 import bayesalt as ba
 
 RECORD = reference("release_0_1_0")
+
+# Where a default prior has changed since, the answers that rest on it are checked by the last test.
+SAME_DEFAULTS = ("stated", "flat", "gumbel", "ordered")
+
+
+def assert_same(fit, at, time, answers, kind=""):
+    found, then = (
+        np.array(one.split(), float) for one in (released.answers(fit, at, time), answers)
+    )
+    if kind == "posterior":  # The ordered model's lower bound was wrong, and has been corrected.
+        table = fit.summary(at=at)
+        row = np.flatnonzero(np.repeat(table.index.str.endswith("lower bound"), table.shape[1]))
+        found, then = np.delete(found, row), np.delete(then, row)
+    np.testing.assert_allclose(found, then, rtol=1e-5, err_msg=kind)
 
 
 def test_the_public_names_remain():
@@ -28,5 +43,19 @@ def test_attributes_arguments_and_answers_remain(name):
     }
     assert len(recorded) >= 4
     for kind, answers in recorded.items():
-        found = np.array(released.answers(fits[kind], at, time).split(), float)
-        np.testing.assert_allclose(found, np.array(answers.split(), float), rtol=1e-5, err_msg=kind)
+        if name in SAME_DEFAULTS or kind not in ("prior", "map"):
+            assert_same(fits[kind], at, time, answers, kind)
+
+
+@pytest.mark.parametrize("name", ["weibull", "gengamma"])
+def test_the_manuals_recipe_gives_the_earlier_defaults(name):
+    model, at, time = released.cases()[name]
+    rows, (stress,) = model.data.to_frame(), at
+    g = 11604.518 / (rows[stress] + 273.15) if stress == "celsius" else np.log(rows[stress])
+    earlier = {
+        "log_scale": pz.Normal(np.average(np.log(rows["time"]), weights=rows["count"]), 10),
+        stress: pz.StudentT(3, 0, 3 / np.ptp(g)),
+    }
+    model = model.with_priors(earlier)
+    for kind, fit in (("prior", model.sample_prior(200, random_seed=1)), ("map", model.map())):
+        assert_same(fit, at, time, RECORD["answers"][f"{name} {kind}"])

@@ -1,7 +1,7 @@
 """What every posterior offers: diagnostics, and its sensitivity to the prior."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
@@ -73,14 +73,15 @@ class Chains(ABC):
         return {"draws": f"{self.shape[0]} x {self.shape[1]}; {worst}"}
 
 
-class Bayesian(ABC):
+class Bayesian:
     """The part of a posterior that does not depend on the kind of model."""
 
     method: ClassVar[str] = "posterior"
     title: ClassVar[str] = "Posterior"
 
-    def __init__(self, chains: Chains) -> None:
-        self._chains = chains
+    def __init__(self, chains: Chains, refit: Callable[[], "Bayesian | None"]) -> None:
+        """``refit`` samples the model under its default priors, if it has some and used others."""
+        self._chains, self._sample_defaults = chains, refit
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -99,14 +100,10 @@ class Bayesian(ABC):
         except ValueError:  # Too few draws to smooth, or a prior that is level in places.
             return softmax((alpha - 1) * log_density)
 
-    @abstractmethod
-    def _under_defaults(self) -> "Bayesian | None":
-        """The posterior of the same model with its default priors, if it has some and others."""
-
     @cached_property
     def _refit(self) -> tuple[Chains | None, list[str]]:
         with collected(DataWarning, FitWarning):
-            other = self._under_defaults()
+            other = self._sample_defaults()
         if other is None:
             return None, []
         notes = other._chains.diagnostics.warnings()

@@ -154,7 +154,7 @@ class Posterior[M: Refittable](Bayesian, SampledFit[M]):
 
     def __init__(self, model: M, estimate: Sampled, warnings: Iterable[str] = ()) -> None:
         SampledFit.__init__(self, model, estimate, warnings)
-        Bayesian.__init__(self, estimate)
+        Bayesian.__init__(self, estimate, self._under_defaults)
 
     def _under_defaults(self) -> Bayesian | None:
         return (

@@ -119,14 +119,17 @@ class Study(NamedTuple):
         reference, values = self.defaults or profile, self.targets.support.values
         pulls = self.unweighted.moves(Summary(own.points), 0.0)
         level = not self.piles and (pulls <= threshold).all()
+        gentle = (pulls <= 2 * threshold).all() and (scaling["prior"] < threshold).all()
         gaps, moves = own.moves(profile, threshold), own.moves(reference, threshold)
         # With few failures a posterior differs from the profile even under a level prior.
-        agrees = (gaps <= threshold) | (level & (gaps < _FEW_FAILURES))
+        agrees = (gaps <= threshold) | (
+            (level or (gentle and not self.piles)) & (gaps < _FEW_FAILURES)
+        )
         conflict = np.abs(own.points - reference.points)[0] > _CONFLICT * reference.width
         verdicts = []
         for i, name in enumerate(self.targets.names):
             moved = moves[i] > threshold and self.defaults is not None
-            pulled = pulls[i] > threshold or scaling["prior"].iloc[i] >= threshold
+            pulled = pulls[i] > 2 * threshold or scaling["prior"].iloc[i] >= threshold
             blind = scaling["likelihood"].iloc[i] < threshold or np.isinf(gaps[i])
             # Only a refit can show what else a bound has moved.
             confined = name in self.piles or (bool(self.piles) and self.defaults is None)

@@ -45,6 +45,9 @@ def distribution(
     ``centre`` is how far the parameters on which a bell leans have moved it.
     """
     low, high = (end if np.isfinite(end) else None for end in (prior.low, prior.high))
+    # For a variable that PyMC would not keep within its bounds by itself.
+    transform = Interval(low, high) if (low, high) != (None, None) else None
+    bounded: dict[str, object] = {"default_transform": transform}
     with suppress(NotImplementedError):
         if prior.dist is not None:
             dist = _own(prior.dist)
@@ -56,9 +59,8 @@ def distribution(
         if prior.truncated or prior.rising:
             pm.logcdf(dist, 0.0)  # Without one, PyMC would fail only when the model is evaluated.
             dist = pm.Truncated.dist(dist, low, high)
-        return dist, {}
-    transform = Interval(low, high) if prior.bounded or prior.positive else None
-    return _by_density(prior), {"default_transform": transform}
+        return dist, bounded if kind_of(prior.dist) == "LogitNormal" else {}
+    return _by_density(prior), bounded
 
 
 def _own(dist: "Continuous") -> TensorVariable:
@@ -68,7 +70,10 @@ def _own(dist: "Continuous") -> TensorVariable:
         return pm.Mixture.dist(dist.weights, [_own(part) for part in dist.dist])
     if kind in ("Mixture", "Truncated") or not hasattr(pm, kind):
         raise NotImplementedError
-    return getattr(pm, kind).dist(**parameters_of(dist))
+    keywords = parameters_of(dist)
+    if kind == "AsymmetricLaplace":  # PreliZ's b is a scale, which its `to_pymc` passes as a rate.
+        keywords["b"] = 1 / keywords["b"]
+    return getattr(pm, kind).dist(**keywords)
 
 
 def _by_density(prior: Prior) -> TensorVariable:

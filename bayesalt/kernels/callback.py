@@ -53,7 +53,7 @@ def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) 
         for i in range(x.size):
             grad[k] += jacobian[i, k] * grad_theta[i]
     value[0] = check = total + prior + splines_and_bounds(z, grad, table, cells)
-    backward(z, grad, factor, shear, carray(gradient, size))
+    backward(z, grad, table, factor, shear, carray(gradient, size))
     for i in range(x.size):
         check += gradient[i]
     return 0 if math.isfinite(check) else _RECOVERABLE

@@ -6,7 +6,8 @@ NUTS moves in ``q``, which reaches the priors' own coordinates ``x`` in three st
 2. A volume-preserving *shear*. Data fix a life quantile and a spread of quantiles far better than
    they fix the location and sigma, which bend around those as lambda varies. So the sampler
    moves in the former: ``ln sigma = y - spread(lambda)``, ``location = y - sigma w(lambda)``.
-3. A map onto each prior's *bounds*.
+3. A map onto each prior's *bounds*. That bends the ridge on which a bounded slope trades off
+   against the intercept, so the first coordinate is *carried* along with each bounded one.
 
 ``table`` has a line for each coordinate, and ``factor`` is square. ``shear`` has the positions of
 the location, ln sigma and lambda on its first line (-1 where absent), then w and the spread on
@@ -22,7 +23,7 @@ from bayesalt.kernels.jit import inner, kernel
 from bayesalt.kernels.laws import softplus
 
 # Columns of `table`. `kernels.priors` describes those that follow.
-LOW, HIGH, CENTRE = range(3)
+LOW, HIGH, CENTRE, CARRY = range(4)
 
 SHEAR_GRID = np.linspace(-8, 8, 65)
 NO_SHEAR = np.full((3, SHEAR_GRID.size), -1.0)
@@ -70,14 +71,21 @@ def forward(q: Array, table: Array, factor: Array, shear: Array) -> tuple[Array,
         lam = z[shape] if shape >= 0 else 0.0
         z[scale] -= _spline(shear, 2, lam)[0]
         z[location] -= math.exp(z[scale]) * _spline(shear, 1, lam)[0]
-    for i in range(q.size):
+    for i in range(q.size - 1, -1, -1):
         x[i] = bound(z[i], table[i, LOW], table[i, HIGH])[0]
+        if table[i, CARRY]:
+            z[0] += table[i, CARRY] * x[i]
     return z, x
 
 
 @inner
-def backward(z: Array, grad: Array, factor: Array, shear: Array, grad_q: Array) -> None:
+def backward(
+    z: Array, grad: Array, table: Array, factor: Array, shear: Array, grad_q: Array
+) -> None:
     """Fill in the gradient in q, from ``grad``, the one in z, which is overwritten."""
+    for i in range(z.size):
+        if table[i, CARRY]:
+            grad[i] += grad[0] * table[i, CARRY] * bound(z[i], table[i, LOW], table[i, HIGH])[1]
     location, scale, shape = int(shear[0, 0]), int(shear[0, 1]), int(shear[0, 2])
     if scale >= 0:
         lam, sigma = z[shape] if shape >= 0 else 0.0, math.exp(z[scale])

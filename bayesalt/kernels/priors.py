@@ -17,7 +17,7 @@ from bayesalt.kernels.jit import inner, kernel
 
 # PRECISION is 1 / scale^2, or 0 for no bell; TAIL is 1 / nu, or 0 for a normal one. A spline has
 # the cells from FIRST up to LAST. From LEANS on: how the bell's centre moves with each coordinate.
-MEAN, PRECISION, TAIL, FIRST, LAST, LEANS = range(3, 9)
+MEAN, PRECISION, TAIL, FIRST, LAST, LEANS = range(4, 10)
 
 
 @kernel

@@ -22,7 +22,7 @@ from bayesalt.solvers.diagnostics import Diagnostics, diagnose
 from bayesalt.solvers.quantity import interval_table
 
 # Survival is pushed if it lies beyond a level's own limits with these tails, and this far off.
-_PUSHED, _NOTABLE = 0.25, 0.03
+_FAR, _HOPEFUL, _NOTABLE = 0.025, 0.25, 0.05
 
 
 class PooledRates(Rates):
@@ -124,12 +124,14 @@ class PosteriorRates(Chains, PriorRates):
             edges = np.flatnonzero(engine.edges <= engine.stops[i] * (1 + 1e-6))[1:]
             for edge in edges[np.unique([edges.size // 2, edges.size - 1])] if edges.size else ():
                 t, median = engine.edges[edge], medians[edge]
-                estimate, low, high = own_data.survival(rows, t, _PUSHED)
+                estimate, low, high = own_data.survival(rows, t, _FAR)
+                if i == len(engine.levels) - 1:
+                    high = own_data.survival(rows, t, _HOPEFUL)[2]
                 if not low <= median <= high and abs(median - estimate) > _NOTABLE:
-                    worst.append((abs(median - estimate), level, t, median, estimate))
+                    worst.append((i, abs(median - estimate), level, t, median, estimate))
         if not worst:
             return []
-        _, level, t, median, estimate = max(worst)
+        *_, level, t, median, estimate = max(worst)  # The mildest level matters most.
         return [
             f"The ordering and the prior have pushed survival to {t:.4g} at {engine.stress} = "
             f"{label(level)} to {median:.2f}, where that level's own data give {estimate:.2f}. "

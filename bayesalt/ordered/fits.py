@@ -147,9 +147,9 @@ class OrderedPosterior[M: Refittable](Bayesian, RateDraws[M]):
 
     def __init__(self, model: M, estimate: PosteriorRates, warnings: Iterable[str] = ()) -> None:
         RateDraws.__init__(self, model, estimate, warnings)
-        Bayesian.__init__(self, estimate)
+        Bayesian.__init__(self, estimate, self._under_jeffreys)
 
-    def _under_defaults(self) -> Bayesian | None:
+    def _under_jeffreys(self) -> Bayesian | None:
         engine, defaults = self._rates.engine, {"alpha": JEFFREYS, "beta": JEFFREYS}
         same = engine.alpha == JEFFREYS and (engine.beta == JEFFREYS).all()
         return None if same else under(self.model, defaults, self.random_seed)

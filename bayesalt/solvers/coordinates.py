@@ -56,11 +56,11 @@ class Coordinates:
 
     @cached_property
     def table(self) -> Array:
-        """The bounds and bells as `kernels.priors` takes them, with no centre or spline yet."""
+        """The bounds and bells as `kernels.priors` takes them; the other columns are 0."""
         scale = np.array([prior.scale for prior in self.priors])
         mu, sigma, nu = np.array([prior.bell or Bell(0, np.inf) for prior in self.priors]).T
         shapes, none = (mu / scale, (scale / sigma) ** 2, 1 / nu), np.zeros(scale.size)
-        return np.column_stack([*self.bounds, none, *shapes, none, none, self.leans])
+        return np.column_stack([*self.bounds, none, none, *shapes, none, none, self.leans])
 
     @cached_property
     def lines(self) -> Array:

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels import callback, geometry
-from bayesalt.kernels.geometry import CENTRE, NO_SHEAR
+from bayesalt.kernels.geometry import CARRY, CENTRE, NO_SHEAR
 from bayesalt.kernels.priors import FIRST, LAST
 from bayesalt.parts.likelihood import KernelLikelihood
 from bayesalt.parts.priors import Prior
@@ -46,6 +46,9 @@ class KernelTarget(Target):
             self._table[i, FIRST] = len(self._cells)
             self._cells = np.vstack([self._cells, _spline(coordinates.priors[i], self._table[[i]])])
             self._table[i, LAST] = len(self._cells)
+        bounded, first = [one.bounded for one in coordinates.priors], coordinates.affine[0, :-1]
+        if first[0] and not bounded[0]:
+            self._table[:, CARRY] = -first / first[0] * bounded
         # With fewer rows, several threads would only fight over the interpreter's lock.
         self.parallel = len(likelihood.rows) > 2000
         self._function = _SIGNATURE(callback.log_posterior().address)
@@ -88,7 +91,7 @@ class KernelTarget(Target):
         """Move the origin to the mode, from x, and scale by the curvature; or find no density."""
         z = _unbounded(x, *self._coordinates.bounds)
         start = z.copy()
-        for _ in range(2):  # Undo the shear, which takes a pass for each entry that it moves.
+        for _ in range(3):  # Undo the shear, which takes a pass for each entry that it moves.
             start += z - geometry.forward(start, self._table, self._factor, self._shear)[0]
         unbounded = np.full(self.size, np.inf)
         mode = maximise(self, start, -unbounded, unbounded, tolerance=1e-6)

@@ -10,6 +10,7 @@ from bayesalt.solvers.maximum import framed
 from bayesalt.solvers.newton import Optimum, information, maximise, spectrum
 
 _APART = 3.0  # The standard deviations between modes that count as two.
+_VANISHED = 300.0  # A fall in log mass from which no chain could be drawn onwards.
 
 
 class Peak(NamedTuple):
@@ -80,3 +81,25 @@ def distinct(climbed: Iterable[Peak]) -> list[Peak]:
         if all(other.distances(peak.x[None])[0] > _APART for other in found):
             found.append(peak)
     return found
+
+
+@np.errstate(all="ignore")
+def falls_off(objective: Objective, top: Peak, slot: int) -> bool:
+    """Whether an entry's marginal density, by Laplace's method, has a finite integral both ways.
+
+    It has none if the mass in each doubling of the distance from the mode keeps on growing.
+    """
+    held, sd = np.arange(top.x.size) == slot, np.hypot.reduce(top.factor[slot])
+    for side in (-1, 1):
+        last, masses = top, []
+        for distance in side * sd * 2.0 ** np.arange(1, 9):
+            start = np.where(held, top.x + distance, last.x)
+            scales = np.where(held, abs(distance), np.hypot.reduce(last.factor, axis=1))
+            alone = Peak(start, objective(start)[0], np.diag(scales))
+            peak = alone if held.all() else climb(objective, start, scales, held)
+            if peak is None or not peak.log_mass > top.log_mass - _VANISHED:
+                break
+            last, masses = peak, [*masses, peak.log_mass]
+            if len(masses) > 3 and (np.diff(masses[-3:]) > 0).all():
+                return False
+    return True

@@ -95,10 +95,18 @@ def test_a_prior_far_from_many_data_is_followed_into_its_tail():
     assert (abs(posterior.params - mode.params) < 0.2 * mode.se).all()
 
 
+@pytest.mark.parametrize("key", ["intercept", "life"])
+def test_a_bounded_slope_does_not_bend_the_ridge_of_a_stated_intercept(key):
+    life = ba.LifePrior(0.1, {"celsius": 20}, ba.Between(1e3, 1e12))
+    stated = {key: VAGUE.get(key, life), "celsius": pz.Uniform(0.5, 0.7)}
+    posterior = motorettes(priors=stated).sample(random_seed=1, target_accept=0.8)
+    assert posterior.diagnostics["min_ess"] > 800
+
+
 def test_a_prior_is_kept_as_it_was_given():
     dist = pz.Gamma(6, 2)
     model = motorettes(priors={"shape": dist})
-    pz.maxent(dist, 1, 2, plot=False)
+    dist._update(1, 1)
     assert "Gamma(alpha=6, beta=2)" in repr(model.with_data(model.data))
 
 

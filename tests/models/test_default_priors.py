@@ -56,7 +56,11 @@ def test_nor_does_one_beside_a_single_level_or_on_a_schedule_of_its_own():
     one, other = (
         ba.ConstantStress(rows, stress=ARRHENIUS) for rows in (level, pd.concat([level, idle]))
     )
-    assert_same_life(log_b10(one, {"celsius": 150}, 1), log_b10(other, {"celsius": 150}, 2))
+    # With the slope wide open, this unit rules out the steepest negative ones: so the priors alone.
+    lives = (
+        model.sample_prior(random_seed=1).quantile(0.1, {"celsius": 150}) for model in (one, other)
+    )
+    np.testing.assert_allclose(*lives, rtol=1e-6)
     bulbs = dataset("light_bulbs").to_frame().assign(schedule="a")
     steps = {"a": dataset("light_bulbs").schedule, "b": ba.Steps(volts=0.5)}
     more = pd.concat([bulbs, idle.drop(columns="celsius").assign(schedule="b")[bulbs.columns]])

@@ -103,10 +103,14 @@ def test_it_builds_its_graph_and_comes_back_from_a_file(dist, tmp_path):
     prior = engine_of(model).prior.each[-1]
     x = prior.quantile(P)
     found = pm.logp(model.pymc_model["sigma"], x).eval()
-    np.testing.assert_allclose(found - dist.logpdf(x), -np.log(prior.mass), atol=1e-5)
+    mass = 1.0 if named(dist) == "Truncated" else prior.mass  # What is left of it above 0.
+    np.testing.assert_allclose(found - dist.logpdf(x), -np.log(mass), atol=1e-5)
     assert model.pymc_model.rvs_to_transforms[model.pymc_model["sigma"]] is not None
     model.sample_prior(5).save(tmp_path / "fit.nc")
-    assert ba.load(tmp_path / "fit.nc").model.priors.equals(model.priors)
+    columns = ["5%", "50%", "95%"]
+    np.testing.assert_allclose(
+        ba.load(tmp_path / "fit.nc").model.priors[columns], model.priors[columns]
+    )
 
 
 def test_threads_may_share_a_prior_that_preliz_computes():

@@ -17,7 +17,7 @@ from bayesalt.models.custom.program import Program
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.paths import paths_of
 from bayesalt.solvers.maximum import Space, find_maximum
-from bayesalt.solvers.survey import Peak, climb, curvature, distinct, peaks, upper_factor
+from bayesalt.solvers.survey import Peak, climb, curvature, distinct, falls_off, peaks, upper_factor
 
 _CANDIDATES, _CLIMBS = 60, 6
 _MOST_FOR_RESTARTS = 30  # Parameters.
@@ -112,10 +112,14 @@ class Search:
         """Refuse flat priors where the posterior does not fall off around its mode."""
         if not self._declared.improper or self._program.trace.hierarchy:
             return
+        top, places = self.peaks[0], self._program.places.items()
+        flat = [place for rv, place in places if rv.name in self._declared.improper]
+        slots = [slot for place in flat for slot in range(place.start, place.stop)]
         with suppress(FitError):
-            if not find_maximum(
-                self.log_posterior, [self.peaks[0].x], self.posterior_space
-            ).warnings:
+            found = find_maximum(self.log_posterior, [top.x], self.posterior_space)
+            if not found.warnings and all(
+                falls_off(self.log_posterior, top, slot) for slot in slots[:_MOST_FOR_RESTARTS]
+            ):
                 return
         raise self._improper()
 

@@ -85,14 +85,14 @@ class RegressionDefaults:
 
     @cached_property
     def _rough(self) -> Array:
-        """The mode under vague priors, with ln sigma's allowance for the fitted coefficients."""
+        """The mode under vague priors, with one sigma, which allows for the fitted coefficients."""
         engine, spec, rows = self.engine, self.engine.spec, self.engine.test.rows
         start, space = next(engine.starts(rows)), engine.space(rows)
         centre, sd, tilt = np.zeros((3, start.size))
         centre[0], sd[:] = self._log_time, _VAGUE
         if spec.scales:
             centre[spec.locations], sd[spec.locations] = LOG_SIGMA[:2]
-            sd[spec.locations + 1 :] = 3 * SIGMA_EFFECT
+            sd[spec.locations + 1 :] = 1 / _VAGUE
             tilt[spec.locations] = min(spec.locations, engine.test.data.failures - 1)
         if spec.shape == FREE_LAMBDA:
             centre[-1], sd[-1] = LAMBDA[:2]
@@ -105,12 +105,10 @@ class RegressionDefaults:
 
     @property
     def _sigma(self) -> float:
-        """In the middle of the stresses at which units failed."""
-        engine, first = self.engine, self.engine.spec.locations
+        engine = self.engine
         if not (engine.spec.scales and self.location.terms and engine.test.rows.failed.any()):
             return 1.0
-        design = self._points(self._core)[:, first:].mean(axis=0)
-        return float(np.exp(np.minimum(design @ self._rough[first : first + design.size], 3.0)))
+        return float(np.exp(min(self._rough[engine.spec.locations], 3.0)))
 
     # The stresses that bear on life.
 
