@@ -1,4 +1,4 @@
-"""The same models written plainly in PyMC, with bayesalt's default priors.
+"""The same models written plainly in PyMC, with the priors that `trials.py` gives bayesalt.
 
 The stress is centred and scaled, as a careful analyst would have it.
 PyMC's incomplete gamma function needs lambda > 0, so both sides cut its prior there.

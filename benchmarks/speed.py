@@ -111,6 +111,13 @@ def point_fits(family: str, scratch: Path) -> Iterator[Line]:
         yield _ratio(work, ours, _run("Rscript", HERE / "survreg.R", *paths), 0, " (R's survreg)")
 
 
+def priors() -> Iterator[Line]:
+    normal, found = _trial("any_prior")
+    for name, seconds in found.items():
+        figures = f"{seconds:.3g} s", f"{normal:.3g} s (a normal prior)", f"{seconds / normal:.2f}"
+        yield f"a further posterior with {name}", *figures, "1.5 at most", seconds <= 1.5 * normal
+
+
 def scaling() -> Iterator[Line]:
     last = None
     for rows in (1_000, 10_000, 100_000, 1_000_000):
@@ -161,11 +168,12 @@ def study(scratch: Path) -> Iterator[Line]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("ratios", "scaling"), help="one of the two tables")
+    parser.add_argument("--only", choices=("ratios", "priors", "scaling"), help="one table")
     only = parser.parse_args().only
     print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as folder:
-        for name, part in (("ratios", study(Path(folder))), ("scaling", scaling())):
+        parts = {"ratios": study(Path(folder)), "priors": priors(), "scaling": scaling()}
+        for name, part in parts.items():
             if only in (None, name):
                 lines = [(*line[:-1], "yes" if line[-1] else "NO") for line in part]
                 columns = ["work", "bayesalt", "other", "ratio", "target", "met"]

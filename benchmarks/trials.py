@@ -22,6 +22,8 @@ import bayesalt as ba
 for module in ("nutpie", "scipy.optimize", "bayesalt.models.constant", "tqdm"):
     import_module(module)
 
+ARRHENIUS = designs.STRESS["weibull"]
+
 
 def timed(job):
     start = time.perf_counter()
@@ -33,6 +35,7 @@ def _priors(family, frame, effect_scale=3.0):
     (stress,) = designs.STRESS[family]
     g = 11604.518 / (frame[stress] + 273.15) if family == "weibull" else frame[stress]
     priors = {stress: pz.StudentT(3, 0, effect_scale / np.ptp(g))}
+    priors["log_scale"] = pz.Normal(np.log(frame["time"]).mean(), 10)
     return priors | (
         {"lambda": pz.TruncatedNormal(0.5, 1, 0, np.inf)} if family == "gengamma" else {}
     )
@@ -64,6 +67,30 @@ def sweep(side, family, path):
         return timed(lambda: [baseline.sample(family, frame, 1, sd) for sd in widths])[0]
     priors = {f"{sd:.2f}": _priors(family, frame, sd) for sd in widths}
     return timed(lambda: _model(family, frame).prior_sweep(priors, random_seed=1))[0]
+
+
+def any_prior():
+    """The median seconds of a further posterior: under a normal prior, and under other kinds."""
+    use, life = {"celsius": 130}, ba.Between(1e4, 1e5)
+    frame, steps = designs.original("weibull"), ba.datasets.load("gumbel_simulated")
+
+    def seconds(build):
+        jobs = (lambda seed=seed: build().sample(random_seed=seed) for seed in range(12))
+        return float(np.median([timed(job)[0] for job in jobs][1:]))
+
+    def under(**priors):
+        return seconds(lambda: ba.ConstantStress(frame, stress=ARRHENIUS, priors=priors))
+
+    energy, modes = pz.Normal(0.8, 0.2), [pz.Normal(0.5, 0.05), pz.Normal(1.2, 0.05)]
+    normal = under(celsius=energy)
+    found = {
+        "a Gamma shape": under(celsius=energy, shape=pz.Gamma(6, 2)),
+        "a `LifePrior`": under(celsius=energy, life=ba.LifePrior(0.1, use, life)),
+        "a skew-normal slope": under(celsius=pz.SkewNormal(0.7, 0.3, 2)),
+        "a mixture with two modes": under(celsius=pz.Mixture(modes, [0.5, 0.5])),
+        "the Gumbel-II model": seconds(lambda: ba.GumbelStepStress(steps)),
+    }
+    return normal, found
 
 
 def mle(family, *paths):
