@@ -1,5 +1,6 @@
 """What the plots share: axes, colours, labels and bands."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matplotlib.typing import ColorType
 
@@ -20,6 +23,7 @@ from bayesalt.parts.nonparametric import SurvivalCurve
 SIZE = (7.5, 4.4)
 USE = "#c1272d"  # The colour of the use condition, and of whatever is set against the rest.
 MAIN = "#2a6f97"
+_CJK = re.compile("CJK|WenQuanYi|YaHei|PingFang|Hiragino|Yu Gothic|Malgun|Arial Unicode")
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -72,7 +76,8 @@ def band(
 
 
 def staircase(ax: Axes, curve: SurvivalCurve, start: float, end: float, colour: ColorType) -> None:
-    heights = np.r_[1.0, curve.survival, curve.at(np.array([end]))]
+    heights = np.r_[curve.start, curve.survival, curve.at(np.array([end]))]
+    start = max(start, curve.entry)
     ax.step(np.r_[start, curve.times, end], heights, where="post", color=colour, linewidth=1)
 
 
@@ -88,6 +93,17 @@ def log_scale(ax: Axes, which: Literal["x", "y"]) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
+def _add_fonts(ax: Axes) -> None:
+    """Matplotlib's own font lacks Chinese, Japanese and Korean: fall back on any that has them."""
+    legend = ax.get_legend()
+    texts = [ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else ())]
+    texts += [one for one in ax.get_children() if isinstance(one, Text)]
+    if foreign := [one for one in texts if max(one.get_text(), default=" ") >= "\u2e80"]:
+        names = sorted({font.name for font in fontManager.ttflist if _CJK.search(font.name)})
+        for text in foreign:
+            text.set_fontfamily([*text.get_fontfamily(), *names])
+
+
 def finish(ax: Axes, x: str, y: str, title: str, legend: bool = True) -> Figure:
     ax.set(xlabel=plain(x), ylabel=plain(y))
     ax.set_title(plain(title), loc="left", fontsize="medium")
@@ -96,6 +112,7 @@ def finish(ax: Axes, x: str, y: str, title: str, legend: bool = True) -> Figure:
     ax.spines[["top", "right"]].set_visible(False)
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    _add_fonts(ax)
     figure = ax.get_figure(root=True)
     assert figure is not None
     return figure

@@ -43,7 +43,8 @@ def test_attributes_arguments_and_answers_remain(name):
     }
     assert len(recorded) >= 4
     for kind, answers in recorded.items():
-        if name in SAME_DEFAULTS or kind not in ("prior", "map"):
+        corrected = (name, kind) == ("wu", "bootstrap")
+        if not corrected and (name in SAME_DEFAULTS or kind not in ("prior", "map")):
             assert_same(fits[kind], at, time, answers, kind)
 
 

@@ -11,6 +11,7 @@ from bayesalt.fits.simulation import Simulator
 from bayesalt.parts import nonparametric
 from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.conditions import Conditions
+from bayesalt.parts.experiment import Tested
 from bayesalt.parts.rows import Rows, levels_of
 
 _MOST_TIMES = 100
@@ -29,7 +30,8 @@ def predictive_check(
     Each simulated test has the same units and censoring as the real one (see ``mle.bootstrap``),
     and is summarised in the same way: by Kaplan-Meier, or by Turnbull for inspection data. The
     table has a row for each level and observed time, with the ``observed`` survival and the
-    simulated tests' median and interval.
+    simulated tests' median and interval. With late entry, all are of the units that reached the
+    level's first entry.
     """
     estimate = life_estimate(fit, "a predictive check")
     test, thetas = estimate.engine.test, estimate.thetas
@@ -53,6 +55,15 @@ def predictive_check(
         {"observed": summarise(test.rows), **dict(zip(("estimate", "lower", "upper"), points))},
         pd.MultiIndex.from_arrays([names, np.concatenate(times)], names=["level", "time"]),
     )
+
+
+def observed_survival(fit: Result, level: Tested) -> nonparametric.SurvivalCurve:
+    """A level's own survival curve, which goes on from the fit's at the first entry."""
+    curve = nonparametric.estimate(level.rows)
+    if not curve.entry:
+        return curve
+    estimate = life_estimate(fit, "late entry")
+    return curve.scaled(estimate.point(estimate.questions.reliability(curve.entry, level.at))[0])
 
 
 def cox_snell(fit: Result) -> Rows:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
+from bayesalt.checks.behind import posteriors_of
 from bayesalt.checks.comparison import require_same_data
 from bayesalt.common.arguments import tails
 from bayesalt.common.display import Page
@@ -24,8 +25,7 @@ def average(posteriors: pd.DataFrame | Mapping[Any, Posterior] | Sequence[Poster
     that fit alike, and with them the disagreement about life at use stress.
     """
     if isinstance(posteriors, pd.DataFrame):
-        kept = posteriors.attrs.get("posteriors", {})
-        posteriors = {name: kept[name] for name in posteriors.index if name in kept}
+        posteriors = posteriors_of(posteriors)
     if isinstance(posteriors, Sequence):
         posteriors = dict(enumerate(posteriors))
     fits = list(posteriors.values()) if isinstance(posteriors, Mapping) else []

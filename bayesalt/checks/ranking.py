@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from bayesalt.checks.behind import Behind
 from bayesalt.checks.comparison import require_same_data
 from bayesalt.common.arguments import Seed, recorded_seed
 from bayesalt.common.parallel import run_all
@@ -28,13 +29,6 @@ _ORDER = (
     "parameters loglik aic delta_aic elpd elpd_se elpd_diff diff_se max_pareto_k weight b10 "
     "b10_lower b10_upper median note"
 ).split()
-
-
-class _Posteriors(dict[str, Posterior]):
-    """Rides in a table's ``attrs``, which pandas would otherwise copy at every step."""
-
-    def __deepcopy__(self, memo: object) -> "_Posteriors":
-        return self
 
 
 def rank(
@@ -72,7 +66,7 @@ def rank(
     job = partial(_assess, wanted, at, prob, recorded_seed(random_seed))
     results = dict(zip(models, run_all(job, list(models.values()), "Models", n_jobs, progressbar)))
     table = pd.DataFrame([line for line, _ in results.values()], pd.Index(results, name="model"))
-    posteriors = _Posteriors({name: fit for name, (_, fit) in results.items() if fit is not None})
+    posteriors = Behind({name: fit for name, (_, fit) in results.items()})
     if "aic" in table:
         table["delta_aic"] = table["aic"] - table["aic"].min()
     score = table["elpd"] if posteriors else -table.get("aic", np.nan * table["parameters"]) / 2

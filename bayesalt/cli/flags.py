@@ -119,12 +119,11 @@ def parser() -> argparse.ArgumentParser:
     add = fit.add_argument_group("reading the file").add_argument
     for role in ("time", "status", "count", "lower", "upper", "entry"):
         add(f"--{role}", metavar="COLUMN", help=f"the {role} column, if its name is not evident")
-    add(
-        "--failed",
-        action="append",
-        metavar="VALUE",
-        help="repeats; the status that marks a failure",
-    )
+    marks = {"failed": "a failure", "survived": "a survivor"}
+    for name, what in (marks | {"left-censored": "a failure before the row's time"}).items():
+        add(f"--{name}", action="append", metavar="VALUE", help=f"repeats; the status of {what}")
+    add("--stopped", metavar="T,T", help="the times at which units were still running; or no")
+    add("--inspected", metavar="T,T", help="the readouts at which failures were found; or no")
     add("--ignore", **repeated, metavar="COLUMN", help="repeats; a column with none of those roles")
     add("--wide", metavar="NAME", help="a column of times for each level of the stress NAME")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")

@@ -24,8 +24,9 @@ from bayesalt.parts.relations import RELATIONS
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
 
 _READING = (
-    "time status count lower upper entry failed wide sheet decimal encoding drop_missing".split()
-)
+    "time status count lower upper entry failed survived left_censored stopped inspected wide "
+    "sheet decimal encoding drop_missing"
+).split()
 _SCHEDULING = ["changes", "levels", "schedule", "ramp"]
 _ORDERING = ["width", "horizon", "edges", "alpha", "beta", "severe"]
 # The flags that only some models take. Any other that is given is an error, never ignored.
@@ -85,6 +86,9 @@ def _data(flags: Namespace, stresses: list[str]) -> LifeData:
                 f"--{next(iter(reading)).replace('_', '-')} does not apply to a bundled data set"
             )
         return datasets.load(flags.file)
+    for name in {"stopped", "inspected"} & reading.keys():
+        times = [_value(text.strip()) for text in reading[name].lower().split(",")]
+        reading[name] = times != ["no"] and times
     return read(flags.file, ignore=[*flags.ignore, *stresses], **reading)
 
 

@@ -50,7 +50,7 @@ def from_arrays(
         raise DataError("there are no failures and no survivors")
     if stress_names[0] != stress_names[-1]:
         raise DataError("failure_stress and right_censored_stress must give the same stresses")
-    return read(pd.concat(frames), ignore=stress_names[0])
+    return read(pd.concat(frames), ignore=stress_names[0], inspected=False)
 
 
 def plan(count: ArrayLike, **stress: ArrayLike) -> LifeData:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Array
-from bayesalt.data.files import Table
 from bayesalt.data.lifedata import MISSING, Labels, row_name
+from bayesalt.data.tables import Formula, Table
 from bayesalt.errors import DataError
 
 _HOUR = np.timedelta64(3600, "s")
@@ -51,6 +51,14 @@ def readings(text: str) -> dict[str, float]:
         for mark, pattern in _WRITTEN.items()
         if pattern.fullmatch(text)
     }
+
+
+def widened(raw: Array) -> Array:
+    """As doubles. A single-precision 30.1 becomes 30.1, and not 30.10000038."""
+    if raw.dtype.kind != "f" or raw.dtype.itemsize >= 8:
+        return raw.astype(float)
+    values, which = np.unique(raw, return_inverse=True)
+    return values.astype(str).astype(float)[which]
 
 
 @dataclass
@@ -98,7 +106,26 @@ class Cells:
     def error(self, code: int, problem: str) -> DataError:
         """An error about the first row that holds a distinct cell."""
         where = self.place(int((self.distinct[0] == code).argmax()))
+        if isinstance(self.distinct[1][code], Formula):
+            problem = "is a formula with no stored value. Open the workbook in a spreadsheet "
+            problem += "program, and save it again"
         return DataError(f"{where}: {str(self.texts[code])[:60]!r} {problem}")
+
+    def rows_of(self, kind: type) -> Array:
+        """Which rows hold a cell of this type."""
+        if self.raw.dtype != object:
+            return np.zeros(self.raw.size, dtype=bool)
+        return np.fromiter((type(cell) is kind for cell in self.raw), bool, self.raw.size)
+
+    @property
+    def unstored(self) -> DataError | None:
+        """The error for the first formula that has no stored value."""
+        found = (code for code in self.written if isinstance(self.distinct[1][code], Formula))
+        return next((self.error(code, "") for code in found), None)
+
+    def rewritten(self, cells: Iterable[object]) -> "Cells":
+        """The column with each distinct cell replaced."""
+        return Cells(self.name, np.fromiter(cells, object)[self.distinct[0]], self.labels)
 
     def categories(self) -> Array:
         """The cells as labels; spellings that differ only in letter case become one."""
@@ -132,13 +159,16 @@ class Sheet:
             raise DataError(f"decimal must be '.' or ',', not {decimal!r}")
         self.columns = {name: Cells(name, raw, table.labels) for name, raw in table.columns.items()}
         self.delimiter, self.decimal = table.delimiter, decimal
+        self.labels, self.size = table.labels, len(table.labels)
 
     def numbers(self, name: str) -> Numbers:
         """Read a column as numbers, with NaN for an empty cell. Durations become hours."""
-        cells = self.columns[name]
+        return self.numbers_in(self.columns[name])
+
+    def numbers_in(self, cells: Cells) -> Numbers:
         raw, unmarked = cells.raw, np.zeros(cells.raw.size, dtype=np.int8)
         if raw.dtype.kind in "fiu":
-            return Numbers(raw.astype(float), unmarked)
+            return Numbers(widened(raw), unmarked)
         if raw.dtype.kind == "m":
             return Numbers(raw / _HOUR, unmarked, durations=True)
         values, marks, durations = [], [], []
@@ -149,13 +179,13 @@ class Sheet:
             elif isinstance(cell, datetime.time):  # Excel's form for a duration under a day.
                 value = cell.hour + cell.minute / 60 + (cell.second + cell.microsecond / 1e6) / 3600
                 durations.append(code)
-            elif isinstance(cell, datetime.timedelta):
-                value = cell.total_seconds() / 3600
+            elif isinstance(cell, datetime.timedelta | np.timedelta64):
+                value = pd.Timedelta(cell).total_seconds() / 3600
                 durations.append(code)
             elif isinstance(cell, datetime.date | np.datetime64):
                 raise cells.error(code, "is a date: give the time since the unit's test began")
             elif isinstance(cell, Real) and not isinstance(cell, bool):
-                value = float(cell)
+                value = float(str(cell) if isinstance(cell, np.floating) else cell)
             elif (text := cells.texts[code]) is not None:  # Such as a Decimal.
                 value = readings(text).get(".", np.nan)
                 if np.isnan(value):

@@ -1,17 +1,18 @@
-"""Columns with known roles become checked `LifeData`, in the long layout or the wide."""
+"""Columns with known roles become checked `LifeData`."""
 
-import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.data import names
 from bayesalt.data import status as statuses
-from bayesalt.data.cells import Numbers, Sheet, readings
-from bayesalt.data.files import Table
-from bayesalt.data.lifedata import LifeData, match, missing_value, take
+from bayesalt.data.cells import Numbers, Sheet
+from bayesalt.data.lifedata import Coding, Guesses, LifeData, missing_value, row_name, take
 from bayesalt.data.roles import Roles
+from bayesalt.data.status import BEFORE, FAILED, WITHIN, Codes
+from bayesalt.data.tables import Merged
+from bayesalt.data.units import opened, times_in
 from bayesalt.errors import DataError, listing
 
 MAX_UNITS = 1e15  # Sums of counts stay exact in floating point.
@@ -22,8 +23,15 @@ class _Columns:
 
     def __init__(self, sheet: Sheet, named: Mapping[str, str]) -> None:
         self.sheet, self.named = sheet, named
-        self.numbers = {role: sheet.numbers(name) for role, name in named.items()}
-        self.size = next(iter(sheet.columns.values())).raw.size
+        self.numbers, self.units, self.size = dict[str, Numbers](), set[str | None](), sheet.size
+        for role, name in named.items():
+            cells = sheet.columns[name]
+            if role == "count":
+                self.numbers[role] = sheet.numbers(name)
+                continue
+            cells = opened(cells, role == "upper") if role in ("lower", "upper") else cells
+            self.numbers[role], unit = times_in(sheet, cells)
+            self.units |= {unit} - {None}
 
     def get(self, role: str, default: float) -> Array:
         found = self.numbers.get(role)
@@ -37,11 +45,7 @@ class _Columns:
             raise DataError(f"{where}: {problem.format(value=values[role], **values)}")
 
     def time_unit(self) -> str | None:
-        units = {
-            "hours" if self.numbers[role].durations else names.time_unit(name)
-            for role, name in self.named.items()
-            if role != "count"
-        } - {None}
+        units = self.units
         timed = [found for role, found in self.numbers.items() if role != "count"]
         plain = any(not found.durations and (found.values > 0).any() for found in timed)
         if len(units) > 1 or (plain and any(found.durations for found in timed)):
@@ -49,11 +53,13 @@ class _Columns:
         return next(iter(units), None)
 
 
-def read_long(sheet: Sheet, roles: Roles, failed: object, drop_missing: bool) -> LifeData:
+def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> LifeData:
     columns = _Columns(sheet, roles.named)
     _check_ranges(columns)
-    status = _status(sheet, roles, failed)
-    lower, upper = _bounds(columns, status)
+    status, coding = _status(sheet, roles, codes)
+    lower, upper = _bounds(columns, status, roles.statuses[:1])
+    if "time" in roles.named:
+        columns.refuse(upper == 0, "time", "a failure's time must be positive, not {value:g}")
     count, entry = columns.get("count", 1.0), np.nan_to_num(columns.get("entry", 0.0))
     if "entry" in roles.named:
         columns.refuse(upper <= entry, "entry", "the unit failed at or before its entry, {value:g}")
@@ -67,9 +73,19 @@ def read_long(sheet: Sheet, roles: Roles, failed: object, drop_missing: bool) ->
         gaps[roles.named["count"]] = np.isnan(count)
     for name, gap in gaps.items():
         if gap.any() and not drop_missing:
-            raise missing_value(sheet.columns[name].place(int(gap.argmax())))
+            hint = ". If an empty status has a meaning, state failed='' or survived=''"
+            where = sheet.columns[name].place(int(gap.argmax()))
+            raise missing_value(where, hint * (name in roles.statuses))
     missing = np.any(list(gaps.values()), axis=0)
 
+    idle = (lower == 0) & (upper == np.inf) & (count > 0)
+    notes = [*roles.notes, *_error_values(columns, status)]
+    if idle.any():
+        where = row_name(sheet.labels, int(idle.argmax()))
+        notes.append(
+            f"Survivors at time 0 tell nothing, and were left out: {count[idle].sum():,.0f} in "
+            f"all, the first in {where}."
+        )
     stresses, not_numeric = _stress_columns(sheet, roles.others)
     marked = "time" in roles.named and columns.numbers["time"].marks.any()
     data = LifeData(
@@ -80,15 +96,27 @@ def read_long(sheet: Sheet, roles: Roles, failed: object, drop_missing: bool) ->
         stresses,
         time_unit=columns.time_unit(),
         dropped=int(missing.sum()),
-        notes=tuple(roles.notes),
-        _labels=next(iter(sheet.columns.values())).labels,
+        notes=tuple(notes),
+        _labels=sheet.labels,
         _drop_missing=drop_missing,
         _not_numeric=not_numeric,
         _flag_like=() if marked else tuple(roles.flag_like),
+        _guesses=Guesses(
+            spare=tuple(roles.free),
+            all_failed=status is None and not marked and "upper" not in roles.named,
+            exact=not {"lower", "upper"} & roles.named.keys(),
+            single="count" not in roles.named,
+            coding=coding,
+            count=roles.guessed.get("count") if (count > 0).all() else None,
+            status=roles.guessed.get("status"),
+            unstored={
+                name: str(error) for name in not_numeric if (error := sheet.columns[name].unstored)
+            },
+        ),
     )
-    keep = ~missing & (count > 0)
+    keep = ~missing & (count > 0) & ~idle
     if not keep.any():
-        raise DataError("no units are left: every row is incomplete or has a count of 0")
+        raise DataError("no units are left: every row is incomplete, or has a count or a time of 0")
     return data if keep.all() else take(data, np.flatnonzero(keep))
 
 
@@ -98,41 +126,76 @@ def _check_ranges(columns: _Columns) -> None:
         if role != "time":
             columns.refuse(found.marks != 0, role, "a mark such as + belongs in a time column only")
         if role in ("time", "upper"):
-            columns.refuse(values <= 0, role, "a time must be positive, not {value:g}")
+            columns.refuse(
+                values < 0 if role == "time" else values <= 0,
+                role,
+                "a time must be positive, not {value:g}",
+            )
         else:
             columns.refuse(values < 0, role, "the value must not be negative, and is {value:g}")
         if role != "upper":
             columns.refuse(np.isinf(values), role, "the value must be finite")
         if role == "count":
+            merged = columns.sheet.columns[columns.named[role]].rows_of(Merged)
+            columns.refuse(merged, role, "a count is merged over rows: give each row its own")
             columns.refuse(values % 1 > 0, role, "a count must be a whole number, not {value:g}")
             total = np.nancumsum(np.minimum(values, 2 * MAX_UNITS))
             columns.refuse(total > MAX_UNITS, role, "the counts add up to more than 1e15 units")
 
 
-def _status(sheet: Sheet, roles: Roles, failed: object) -> Array | None:
-    """1 for a failure and 0 for a survivor, from every status column, which must agree."""
+def _error_values(columns: _Columns, status: Array | None) -> list[str]:
+    """A spreadsheet's #N/A may be an open end, or a look-up that went wrong."""
+    notes = []
+    for role in columns.named.keys() & {"lower", "upper", "entry"}:
+        cells = columns.sheet.columns[columns.named[role]]
+        if (
+            cells.raw.dtype == object
+            and (status is None or role != "upper")
+            and (rows := cells.raw == "#N/A").any()
+        ):
+            notes.append(
+                f"In {cells.place(int(rows.argmax()))}, #N/A was read as an empty cell, which "
+                f"means {'a survivor' if role == 'upper' else 'time 0'}. If that is right, empty "
+                "the cell; if not, mend its formula."
+            )
+    return notes
+
+
+def _status(sheet: Sheet, roles: Roles, codes: Codes) -> tuple[Array | None, Coding | None]:
+    """Each row's status, from every status column, which must agree."""
     if not roles.statuses:
-        if failed is not None:
-            raise DataError("failed= needs a status column: name it with status= (--status)")
-        return None
-    if failed is not None and len(roles.statuses) > 1:
+        if codes.given:
+            raise DataError(
+                f"{codes.given[0]}= needs a status column: name it with status= (--status)"
+            )
+        return None, None
+    if codes.given and len(roles.statuses) > 1:
         raise DataError(f"{listing(roles.statuses)} could each be the status: choose with status=")
-    first, *rest = (statuses.decode(sheet.columns[name], failed) for name in roles.statuses)
-    for name, other in zip(roles.statuses[1:], rest):
-        if (differ := np.abs(other - first) == 1).any():
+    (first, coding), *rest = (
+        statuses.decode(sheet.columns[name], codes) for name in roles.statuses
+    )
+    for name, (other, _) in zip(roles.statuses[1:], rest):
+        if (differ := np.abs(other.clip(max=FAILED) - first.clip(max=FAILED)) == 1).any():
             raise DataError(
                 f"{sheet.columns[name].place(int(differ.argmax()))}: it contradicts column "
                 f"{roles.statuses[0]!r}. Choose the one that counts with status= (--status)"
             )
-    return first
+    return first, None if rest else coding
 
 
-def _bounds(columns: _Columns, status: Array | None) -> tuple[Array, Array]:
+def _bounds(columns: _Columns, status: Array | None, source: list[str]) -> tuple[Array, Array]:
     """Each row's bounds on life. NaN in the lower is a missing time; in the upper, status."""
     time = columns.numbers.get("time") or Numbers(columns.get("time", np.nan), np.zeros(1))
     low, high = columns.get("lower", np.nan), columns.get("upper", np.nan)
     said = np.full(columns.size, np.nan) if status is None else status
     timed = ~np.isnan(time.values)
+    if (unbounded := (said == WITHIN) & np.isnan(low)).any():
+        raise DataError(
+            f"{columns.sheet.columns[source[0]].place(int(unbounded.argmax()))}: a failure within "
+            "an interval needs both ends. Name their columns with lower= and upper="
+        )
+    time = replace(time, marks=np.where((said == BEFORE) & (time.marks == 0), -1, time.marks))
+    said = said.clip(max=FAILED)
     if "time" in columns.named:
         wrong = np.where(time.marks > 0, said == 1, (time.marks < 0) & (said == 0))
         columns.refuse(wrong, "time", "the time's mark contradicts the status")
@@ -153,7 +216,7 @@ def _bounds(columns: _Columns, status: Array | None) -> tuple[Array, Array]:
         upper = np.where(np.isnan(said) & (time.marks == 0), np.nan, upper)
     lower = np.where(bounded, np.nan_to_num(low), lower)
     upper = np.where(bounded, np.where(np.isnan(high) | (said == 0), np.inf, high), upper)
-    empty = (bounded & (lower == 0) & (upper == np.inf)) | (~bounded & ~timed)
+    empty = (bounded & np.isnan(low) & (upper == np.inf)) | (~bounded & ~timed)
     return np.where(empty, np.nan, lower), upper
 
 
@@ -170,38 +233,3 @@ def _stress_columns(sheet: Sheet, others: Iterable[str]) -> tuple[dict[str, Arra
         except DataError as error:
             columns[name], not_numeric[name] = sheet.columns[name].categories(), str(error)
     return columns, not_numeric
-
-
-def read_wide(table: Table, stress: str, decimal: str | None, ignore: list[str]) -> LifeData:
-    sheet = Sheet(table, decimal)
-    left_out = {match(name, sheet.columns) for name in ignore}
-    parts, levels, units, forms = [], [], set(), set()
-    for name in (name for name in sheet.columns if name not in left_out):
-        found = re.findall(r"(?:(?<!\w)[-\u2212])?\d[\d.,]*", name)
-        values = readings(found[0].rstrip(".,")) if len(found) == 1 else {}
-        level = {values[decimal]} if decimal in values else set(values.values())
-        if len(level) != 1 or name.startswith(("column ", "Unnamed: ")):
-            raise DataError(
-                f"column {name!r}: in the wide layout each heading must hold one clear number, "
-                "its stress level. Rename it, state decimal=, or leave it out with ignore="
-            )
-        forms.add(names.key(name.replace(found[0], "")))
-        if len(forms) > 1 or re.sub(r"\.\d$", "", name) in sheet.columns.keys() - {name}:
-            raise DataError(
-                f"column {name!r}: in the wide layout the headings must differ in their level and "
-                "in nothing else. Give each level one column, in one unit, and write survivors "
-                "as 5000+"
-            )
-        units.add(names.temperature_unit(name.partition(found[0])[2].strip(" )]")))
-        if sheet.columns[name].words:
-            parts.append(read_long(sheet, Roles({"time": name}), None, drop_missing=True))
-            levels.append(np.full(len(parts[-1]), level.pop()))
-    if not parts:
-        raise DataError("the table holds no times")
-    (unit,) = units
-    lower, upper, entry, count, labels = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("lower", "upper", "entry", "count", "_labels")
-    )
-    title = f"{stress} ({unit})" if unit in ("K", "F") else stress
-    return LifeData(lower, upper, entry, count, {title: np.concatenate(levels)}, _labels=labels)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Array
-from bayesalt.data.names import heading, key
-from bayesalt.errors import DataError, listing, unknown
+from bayesalt.data.names import heading, key, without_symbol
+from bayesalt.errors import DataError, listing
 
 # How Minitab, R and spreadsheets leave a cell without a value.
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "*", "-", ".", "?"})
@@ -26,6 +26,42 @@ class Bounded(Protocol):
 
     @property
     def upper(self) -> Array: ...
+
+
+class Coding(NamedTuple):
+    """How a status column was read. If ``stated``, the user gave the failure's code alone."""
+
+    column: str
+    failure: str
+    survivor: str
+    stated: bool
+
+
+@dataclass(frozen=True)
+class Guesses:
+    """What the reader took for granted. It is judged once a model has named the stresses.
+
+    Attributes
+    ----------
+    spare
+        The columns that have no role, and that the user has not ignored.
+    all_failed, exact, single
+        Whether, with nothing to say otherwise, every unit was taken to have failed; each time to
+        be exact; and each row to be one unit.
+    count, status
+        A column that got this role by its heading alone, and gives it up if it is a stress.
+    unstored
+        By column, the message about a formula that has no stored value.
+    """
+
+    spare: tuple[str, ...] = ()
+    all_failed: bool = False
+    exact: bool = False
+    single: bool = False
+    coding: Coding | None = None
+    count: str | None = None
+    status: str | None = None
+    unstored: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +102,7 @@ class LifeData:
     _drop_missing: bool = False
     _not_numeric: Mapping[str, str] = field(default_factory=dict)
     _flag_like: tuple[str, ...] = ()
+    _guesses: Guesses = Guesses()
 
     def __post_init__(self) -> None:
         for array in (self.lower, self.upper, self.entry, self.count, *self.columns.values()):
@@ -160,11 +197,15 @@ def take(data: LifeData, rows: Array) -> LifeData:
 
 
 def match(name: object, headings: Iterable[str]) -> str | None:
-    """The heading that a name refers to, whatever its case and with or without its unit."""
+    """The heading that a name refers to, whatever its case, unit or symbol."""
     names, wanted = list(headings), str(name)
     if wanted in names:
         return wanted
-    for form in (key, lambda text: key(heading(text).name)):
+    for form in (
+        key,
+        lambda text: key(heading(text).name),
+        lambda text: key(without_symbol(text)[0]),
+    ):
         found = [text for text in names if form(text) == key(wanted)]
         if len(found) > 1:
             raise DataError(f"{wanted!r} fits more than one column ({listing(found)}): name one")
@@ -173,50 +214,9 @@ def match(name: object, headings: Iterable[str]) -> str | None:
     return None
 
 
-def find_column(data: LifeData, name: object) -> str:
-    """The heading of a stress column, or an error that lists those there are."""
-    found = match(name, data.columns)
-    if found is None:
-        raise unknown("column", name, data.columns)
-    return found
-
-
-def numeric_column(data: LifeData, column: str) -> Array:
-    """A column that must hold finite numbers."""
-    values = data.columns[column]
-    if values.dtype != float:
-        raise DataError(data._not_numeric.get(column, f"column {column!r} must hold numbers"))
-    if np.isinf(values).any():
-        raise DataError(f"{place(data, int(np.isinf(values).argmax()), column)}: it is infinite")
-    return values
-
-
-def for_model(data: LifeData, used: Iterable[str]) -> LifeData:
-    """The data as a model that uses these columns must have them: complete and unambiguous."""
-    columns = list(used)
-    for column in data._flag_like:
-        if column not in columns:
-            raise DataError(
-                f"column {column!r} looks like a censoring flag, yet every row would count as a "
-                f"failure. If it is one, read with status={column!r} and failed=<the value for a "
-                f"failure> (--status, --failed); if not, with ignore=[{column!r}] (--ignore)"
-            )
-    missing = np.zeros(len(data), dtype=bool)
-    for column in columns:
-        missing |= pd.isna(data.columns[column])
-        if missing.any() and not data._drop_missing:
-            raise missing_value(place(data, int(missing.argmax()), column))
-    if missing.all():
-        raise DataError("no rows are left once those with a missing value are dropped")
-    if not missing.any():
-        return data
-    kept = take(data, np.flatnonzero(~missing))
-    return replace(kept, dropped=data.dropped + int(missing.sum()))
-
-
-def missing_value(where: str) -> DataError:
+def missing_value(where: str, hint: str = "") -> DataError:
     """The error for an empty cell."""
     return DataError(
         f"{where}: the value is missing. Fill it in, or leave such rows out by reading with "
-        "drop_missing=True (--drop-missing)"
+        f"drop_missing=True (--drop-missing){hint}"
     )

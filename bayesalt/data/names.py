@@ -2,8 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
+
+from bayesalt.errors import DataError
 
 _TIME_UNITS = {
     "seconds": "s sec secs second",
@@ -18,6 +21,7 @@ _TIME_UNITS = {
 }
 TIME_UNITS = {word: unit for unit, words in _TIME_UNITS.items() for word in (unit, *words.split())}
 
+LOOSE = 3  # The rank of a heading that serves only if no other does.
 # Headings for each role, in groups from the most certain down.
 ROLES = {
     "time": (
@@ -37,6 +41,25 @@ ROLES = {
         "freq frequency n",
     ),
 }
+
+# Other headings of a life have one word from each of the first two sets, and may have a symbol.
+_TIMES = frozenset([*TIME_UNITS, *"time times t n life lifetime duration age".split()])
+_ENDS = frozenset(
+    "fail failed failure failures breakdown rupture fracture break death event state life "
+    "survival".split()
+)
+_FILLERS = frozenset("to at of or until till in on the no number fatigue test total f s".split())
+_SYMBOL = r"(?:[A-Za-z\u0391-\u03c9](?:_?[A-Za-z0-9])?|[A-Z\u03c3](?:_?m(?:ax|in)))"
+# Pairs of headings for the ends of an interval, which can have other meanings too.
+INTERVALS = (
+    (
+        r"(interval_?)?(start|begin)(_?time)?|time_start",
+        r"(interval_?)?(end|stop)(_?time)?|time_end",
+    ),
+    (r"(time_)?from(_time)?", r"(time_)?(to|until)(_time)?"),
+    (r"(t|time)_?1", r"(t|time)_?2"),
+    (r"xl|low(er_limit)?|lb", r"xr|high|upper_limit|ub"),
+)
 
 # Headings that are used for a count, and as often for something else.
 MAYBE_COUNT = re.compile(
@@ -74,6 +97,9 @@ def heading(text: str) -> Heading:
     )
     if found:
         return Heading(found[1], found[2] or None)
+    found = re.fullmatch(rf"(.+[\s,]{_SYMBOL})\s*(?:/|\sin\s)\s*([^\s/]+)", text)
+    if found and not re.search(r"\b([FSCP]/[FSCP]|Y/N|T/F)$", text):  # Those are codes.
+        return Heading(found[1], found[2])
     found = re.fullmatch(r"(.+?)[\s_,/.]+(?:in[\s_]+)?([A-Za-z]+)", text, re.I)
     if found:
         name, unit = key(found[1]), found[2].lower()
@@ -92,10 +118,35 @@ def temperature_unit(text: str | None) -> str | None:
     return names.get(word)
 
 
+def _tokens(text: str) -> list[str]:
+    return key(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)).split("_")
+
+
+def without_symbol(text: str) -> tuple[str, str | None]:
+    """The name in a heading such as ``Stress S (MPa)``, and the symbol."""
+    name = heading(text).name
+    found = re.fullmatch(rf"(.*\w{{3}})[\s,]+({_SYMBOL})", name[:200])
+    return (found[1], found[2]) if found else (name, None)
+
+
+def written_temperature_unit(text: str) -> str | None:
+    """The unit in the heading of what is known to be a temperature, as in ``Oven Temp F``."""
+    if (unit := temperature_unit(heading(text).unit)) or len(words := _tokens(text)) < 2:
+        return unit
+    spelt = (temperature_unit(word) for word in words if len(word) > 1)
+    return next(filter(None, spelt), None) or temperature_unit(words[-1])
+
+
 def time_unit(text: str) -> str | None:
     """The unit of time that a heading states."""
     name, unit = heading(text)
-    return TIME_UNITS.get(key(unit), unit) if unit else TIME_UNITS.get(key(name))
+    if unit:
+        return TIME_UNITS.get(key(unit), unit)
+    if role_of(text) == ("time", LOOSE):
+        return next(
+            (TIME_UNITS[one] for one in _tokens(name) if one in TIME_UNITS and one[1:]), None
+        )
+    return TIME_UNITS.get(key(name))
 
 
 @lru_cache(maxsize=4096)
@@ -113,9 +164,27 @@ def role_of(text: str) -> tuple[str, int] | None:
                 )
     if key(name) == "t" and key(unit or "") in TIME_UNITS:
         return "time", 1
-    return None
+    plain, symbol = without_symbol(text)
+    if symbol and unit != "%" and (found := role_of(plain)) and found[0] == "time":
+        return "time", LOOSE
+    words = set(_tokens(plain if symbol and symbol.lower() not in _TIMES else name))
+    timed = words & (_TIMES - {"n", "s", "d", "h", "y", "min"}) or key(unit or "") in TIME_UNITS
+    lives = (
+        timed and words & _ENDS and words != {"life", "test"} and words <= _TIMES | _ENDS | _FILLERS
+    )
+    return ("time", LOOSE) if unit != "%" and (lives or key(name) in ("nf", "n_f")) else None
 
 
 def variable_name(name: str) -> str:
     """A name that PyMC, xarray and netCDF all accept."""
     return name.replace("/", "_per_").replace(":", "_")
+
+
+def require_distinct_variables(names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(variable_name(name), name)) != name:
+            raise DataError(
+                f"{other!r} and {name!r} would both be saved as {variable_name(name)!r}: rename "
+                "one of those columns or levels"
+            )

@@ -8,12 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array
-from bayesalt.data import files, names
-from bayesalt.data.cells import Sheet
-from bayesalt.data.files import Table
-from bayesalt.data.layouts import read_long, read_wide
+from bayesalt.data import files, names, roles
+from bayesalt.data.cells import Sheet, widened
+from bayesalt.data.layouts import read_long
 from bayesalt.data.lifedata import LifeData, match
-from bayesalt.data.roles import assign
+from bayesalt.data.status import Codes
+from bayesalt.data.tables import Table, distinct
+from bayesalt.data.timing import with_readouts, with_stops
+from bayesalt.data.totals import summary_rows
+from bayesalt.data.wide import read_wide, stacked
 from bayesalt.errors import DataError, DataWarning, warn
 
 type Source = LifeData | pd.DataFrame | Mapping[str, ArrayLike] | files.File
@@ -30,6 +33,10 @@ def read(
     upper: str | None = None,
     entry: str | None = None,
     failed: object = None,
+    survived: object = None,
+    left_censored: object = None,
+    stopped: ArrayLike | bool | None = None,
+    inspected: ArrayLike | bool | None = None,
     ignore: Iterable[str] = (),
     wide: str | None = None,
     sheet: str | None = None,
@@ -37,7 +44,7 @@ def read(
     encoding: str | None = None,
     drop_missing: bool = False,
 ) -> LifeData:
-    """Read life data from CSV, TSV or .xlsx, or from a DataFrame, which is left unchanged.
+    """Read life data from delimited text or .xlsx, or from a DataFrame, which is left unchanged.
 
     Parameters
     ----------
@@ -46,9 +53,17 @@ def read(
     time, status, count, lower, upper, entry
         The columns with these roles, where the headings do not make them evident. With no status,
         every unit failed, except at a time written as ``5000+``. An empty ``upper`` is a survivor,
-        and an empty or zero ``lower`` a failure before the first inspection.
-    failed
-        The status value, or list of values, that marks a failure.
+        and an empty or zero ``lower`` a failure before the first inspection. ``time="unit*"`` takes
+        each column whose heading begins so as one unit's time.
+    failed, survived, left_censored
+        The status value, or list of values, that marks a failure, a survivor, and a failure before
+        the row's time. ``""`` is an empty cell. With two values, it is enough to state one.
+    stopped
+        The time, or list of times, at which the test was stopped: units with such a time are
+        survivors. False says that units which share the longest time did fail then.
+    inspected
+        The times of the readouts: a failure at one happened since the one before. False says that
+        the failure times are exact, however often they repeat.
     ignore
         Columns that have none of those roles, whatever they look like. They can still be stresses.
     wide
@@ -70,37 +85,54 @@ def read(
     given |= {"lower": lower, "upper": upper, "entry": entry}
     stated = {role: str(name) for role, name in given.items() if name is not None}
     ignore = [ignore] if isinstance(ignore, str) else list(ignore or ())
+    codes = Codes(failed, survived, left_censored)
     if isinstance(source, LifeData):
-        if stated or wide or failed is not None:
+        if stated or wide or codes.given:
             raise DataError("these data have been read already: pass the file or DataFrame instead")
-        return source
+        return with_readouts(with_stops(source, stopped), inspected)
     if isinstance(source, pd.DataFrame | Mapping):
         table = _frame_table(source)
     else:
         is_time = None if wide else lambda text: _marks_header(text, stated)
         table = files.load(source, is_time, sheet, encoding)
     if wide is not None:
-        if stated or failed is not None:
+        if stated or codes.given:
             raise DataError("the wide layout has only times: write a survivor's as 5000+")
         data = read_wide(table, wide, decimal, ignore)
     else:
-        cells = Sheet(table, decimal)
-        data = read_long(cells, assign(cells, stated, ignore), failed, drop_missing)
+        if stated.get("time", "").endswith("*") and stated["time"] not in table.columns:
+            table = stacked(table, stated["time"])
+            stated["time"] = list(table.columns)[-1]
+        data = read_long(*_with_roles(table, decimal, stated, ignore), codes, drop_missing)
+    data = with_readouts(with_stops(data, stopped), inspected)
     data = replace(data, notes=(*table.notes, *data.notes))
     warn(data.notes, DataWarning)
     return data
 
 
-def as_life_data(data: Source, stresses: Iterable[str]) -> LifeData:
-    """What a model was given as data. Its stresses are never taken for another role."""
-    return data if isinstance(data, LifeData) else read(data, ignore=stresses)
+def _with_roles(
+    table: Table, decimal: str | None, stated: Mapping[str, str], ignore: list[str]
+) -> tuple[Sheet, roles.Roles]:
+    """The units' rows, without any row of totals, and what each column is."""
+    sheet = Sheet(table, decimal)
+    found = roles.by_name(sheet, stated, ignore)
+    named = {role: name for role, name in found.named.items() if role != "status"}
+    summary = summary_rows(sheet, named, [*found.named.values(), *found.free])
+    if summary.all():
+        raise DataError("the table has only rows of totals")
+    if summary.any():
+        sheet = Sheet(table.rows(~summary), decimal)
+    roles.complete(sheet, found, stated)
+    return sheet, found
 
 
 def _marks_header(text: str, stated: Mapping[str, str]) -> bool:
     timed = [stated[role] for role in ("time", "lower") if role in stated]
     if timed:
-        return match(timed[0], [text]) is not None
-    return (names.role_of(text) or ("",))[0] in ("time", "lower")
+        begins = timed[0].endswith("*") and text.casefold().startswith(timed[0][:-1].casefold())
+        return begins or match(timed[0], [text]) is not None
+    role, rank = names.role_of(text) or ("", 0)
+    return role in ("time", "lower") and rank < names.LOOSE  # A title may be as loose as that.
 
 
 def _frame_table(source: pd.DataFrame | Mapping[str, ArrayLike]) -> Table:
@@ -114,7 +146,7 @@ def _frame_table(source: pd.DataFrame | Mapping[str, ArrayLike]) -> Table:
     for level, name in enumerate(frame.index.names):  # A named index is a column too.
         if name is not None and name not in frame.columns:
             named.append((str(name), _plain(frame.index.get_level_values(level))))
-    return Table(files.distinct(named), frame.index)
+    return Table(distinct(named), frame.index)
 
 
 def _plain(column: pd.Series | pd.Index) -> Array:
@@ -122,5 +154,6 @@ def _plain(column: pd.Series | pd.Index) -> Array:
     if isinstance(column.dtype, np.dtype):
         return column.to_numpy()
     if column.dtype.kind in "fiu":
-        return column.to_numpy(dtype=float, na_value=np.nan)
+        single = getattr(column.dtype, "numpy_dtype", None) == np.float32
+        return widened(column.to_numpy(dtype=np.float32 if single else float, na_value=np.nan))
     return column.astype(object).to_numpy(dtype=object, na_value=None)  # type: ignore[call-overload]

@@ -1,33 +1,50 @@
 """Decide which column plays which part."""
 
 import datetime
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayesalt.data import status
-from bayesalt.data.cells import Cells, Sheet
+from bayesalt.data.cells import Sheet
 from bayesalt.data.lifedata import match
-from bayesalt.data.names import MAYBE_BOUND, MAYBE_COUNT, TALLY, heading, key, role_of
+from bayesalt.data.names import (
+    INTERVALS,
+    LOOSE,
+    MAYBE_BOUND,
+    MAYBE_COUNT,
+    TALLY,
+    heading,
+    key,
+    role_of,
+)
+from bayesalt.data.units import is_open, times_in
 from bayesalt.errors import DataError, listing, unknown
 
-_TOTALS = frozenset("total totals sum average avg mean median min max sd std stdev".split())
+_REPLICATE = re.compile(r"(\D+?)\W*\d{1,3}")  # As in `unit 3`.
 
 
 @dataclass
 class Roles:
-    """The headings by role, the status columns, and the rest."""
+    """The headings by role, the status columns, and the rest.
+
+    ``free`` are those of the rest that the user has not ignored. ``guessed`` are the roles that
+    rest on a heading which a stress might have too.
+    """
 
     named: dict[str, str] = field(default_factory=dict)
     statuses: list[str] = field(default_factory=list)
     others: list[str] = field(default_factory=list)
+    free: list[str] = field(default_factory=list)
+    guessed: dict[str, str] = field(default_factory=dict)
     flag_like: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def assign(sheet: Sheet, stated: Mapping[str, str], ignore: Iterable[str]) -> Roles:
-    """Take the roles that the user stated, and infer the others from the headings."""
+def by_name(sheet: Sheet, stated: Mapping[str, str], ignore: Iterable[str]) -> Roles:
+    """The roles that the user stated, and those that the headings make evident."""
     roles = Roles()
     for role, name in stated.items():
         found = match(name, sheet.columns)
@@ -40,10 +57,46 @@ def assign(sheet: Sheet, stated: Mapping[str, str], ignore: Iterable[str]) -> Ro
     free = [name for name in sheet.columns if name not in {*kept, *roles.named.values()}]
     _by_heading(sheet, roles, free)
     if not {"time", "lower", "upper"} & roles.named.keys():
+        _interval_pair(sheet, roles, free)
+    roles.free = [name for name in free if name not in roles.named.values()]
+    return roles
+
+
+def _interval_pair(sheet: Sheet, roles: Roles, free: list[str]) -> None:
+    """Headings such as start and end, which may also be the ages at entry and at exit."""
+    for pair in INTERVALS:
+        found = [[one for one in free if re.fullmatch(end, key(heading(one).name))] for end in pair]
+        if all(len(one) == 1 for one in found):
+            (start,), (end,) = found
+            first, last = sheet.columns[start], sheet.columns[end]
+            marked = "status" in roles.named or any(
+                status.is_status(sheet.columns[one]) for one in free
+            )
+            # Readouts follow on from each other, and only an interval can have an open end.
+            chained = len(last.words - first.words) * 2 <= len(last.words)
+            if is_open(last).any() or (chained and not marked):
+                roles.named |= {"lower": start, "upper": end}
+                return
+            raise DataError(
+                f"if each unit failed between {start!r} and {end!r}, read with lower={start!r}, "
+                f"upper={end!r}; if it was watched from one to the other, with entry={start!r}, "
+                f"time={end!r} (the flags have the same names)"
+            )
+    stems = [parts[1] for name in free if (parts := _REPLICATE.fullmatch(name))]
+    if len(stems) > 1 and len(set(stems)) == 1:
         raise DataError(
-            f"no column of times among {listing(sheet.columns)}: name it with time= (--time), or "
-            "with lower= and upper= for inspection data; for one column per stress level, use wide="
+            f"no column of times among {listing(sheet.columns)}. If each numbered column holds one "
+            f"unit's life, read with time='{stems[0]}*' (--time); if each number is a stress "
+            "level, with wide=<the stress's name> (--wide); or else give each unit one row"
         )
+    raise DataError(
+        f"no column of times among {listing(sheet.columns)}: name it with time= (--time), or "
+        "with lower= and upper= for inspection data; for one column per stress level, use wide="
+    )
+
+
+def complete(sheet: Sheet, roles: Roles, stated: Mapping[str, str]) -> None:
+    """Find the status, and check that no column which matters is passed over."""
     if "time" not in roles.named and not {"lower", "upper"} <= roles.named.keys():
         raise DataError("inspection data need two columns: name them with lower= and upper=")
     for role, other in (("lower", "upper"), ("upper", "lower")):
@@ -53,16 +106,22 @@ def assign(sheet: Sheet, stated: Mapping[str, str], ignore: Iterable[str]) -> Ro
                 f"column {lone!r} could be the {role} bound on each life: read with "
                 f"{role}={lone!r} if it is, and with ignore=[{lone!r}] if not"
             )
-    free = [name for name in free if name not in roles.named.values()]
+    _check_count(sheet, roles, stated)
     if "status" in roles.named:
         roles.statuses = [roles.named.pop("status")]
     else:
-        roles.statuses = [name for name in free if status.is_status(sheet.columns[name])]
-    free = [name for name in free if name not in roles.statuses]
-    _check_unclaimed(sheet, roles, free)
-    taken = {*roles.named.values(), *roles.statuses}
+        roles.statuses = [name for name in roles.free if status.is_status(sheet.columns[name])]
+    if not roles.statuses and roles.named.keys() <= {"time", "count", "entry"}:
+        ways = [name for name in roles.free if status.names_a_way_of_failing(sheet.columns[name])]
+        if len(ways) == 1 and not any(
+            mark for mark, _ in sheet.columns[roles.named["time"]].written.values()
+        ):
+            roles.statuses, roles.guessed["status"] = ways, ways[0]
+    roles.free = [name for name in roles.free if name not in roles.statuses]
+    _check_truncation(sheet, roles)
+    _check_unclaimed(sheet, roles)
+    taken = {*roles.named.values(), *roles.statuses} - {roles.guessed.get("status")}
     roles.others = [name for name in sheet.columns if name not in taken]
-    return roles
 
 
 def _by_heading(sheet: Sheet, roles: Roles, free: list[str]) -> None:
@@ -80,19 +139,42 @@ def _by_heading(sheet: Sheet, roles: Roles, free: list[str]) -> None:
             continue
         if role == "time":  # `Time` may be the clock, beside the column that holds the lives.
             clock = isinstance(sheet.columns[names[0]].raw[0], datetime.time)
-            names = [name for rank, name in candidates if rank <= max(best, 1) or clock]
+            names = [
+                name
+                for rank, name in candidates
+                if rank <= max(best, 1) or (clock and rank < LOOSE)
+            ] or names
         if len(names) > 1:
             raise DataError(
                 f"{listing(names)} could each be the {role}: choose with {role}= (--{role})"
             )
-        if role == "count" and best == 2:
-            if not _could_count(sheet, names[0]):
-                continue
-            roles.notes.append(
-                f"Column {names[0]!r} was read as the number of units in each row. State "
-                f"count={names[0]!r} (--count) if so, and ignore=[{names[0]!r}] (--ignore) if not."
-            )
         roles.named[role] = names[0]
+
+
+def _check_count(sheet: Sheet, roles: Roles, stated: Mapping[str, str]) -> None:
+    """`Frequency` and `n` are as often a test's frequency or a serial number."""
+    if "count" in stated or (name := roles.named.get("count")) is None:
+        return
+    if role_of(name) == ("count", 2):
+        advice = (
+            f"State count={name!r} (--count) if it is, and ignore=[{name!r}] (--ignore) if not."
+        )
+        counts = _could_count(sheet, name)
+        values = sheet.numbers(name).values if counts else np.empty(0)
+        # Watched units do not all fail in groups of the same size.
+        alike = counts and "upper" not in roles.named and np.nanmin(values) > 1
+        if alike and np.unique(values).size * 3 <= values.size:
+            roles.notes.append(
+                f"Column {name!r} hardly varies, so it was taken for a test setting and not for "
+                f"the number of units in each row. {advice}"
+            )
+            del roles.named["count"]
+            return
+        if not counts:
+            roles.free.append(roles.named.pop("count"))
+            return
+        roles.notes.append(f"Column {name!r} was read as the number of units in each row. {advice}")
+    roles.guessed["count"] = name
 
 
 def _could_count(sheet: Sheet, name: str) -> bool:
@@ -106,10 +188,39 @@ def _could_count(sheet: Sheet, name: str) -> bool:
     return bool(values.size and (values % 1 == 0).all() and not serial)
 
 
-def _check_unclaimed(sheet: Sheet, roles: Roles, free: list[str]) -> None:
+def _check_truncation(sheet: Sheet, roles: Roles) -> None:
+    """Refuse columns that tell of truncation, unless they are the ages at entry."""
+    found = [name for name in roles.free if re.search(r"(^|_)(left|right)?trun(?!k)", key(name))]
+    numeric = [name for name in found if _is_numeric(sheet, name)]
+    if not numeric:
+        return
+    words = {word for name in found for word in (key(name), *sheet.columns[name].words)}
+    ages = sheet.numbers(numeric[0]).values
+    times, _ = times_in(sheet, sheet.columns[roles.named.get("time") or roles.named["upper"]])
+    if any("right" in word for word in words) or not (ages < times.values).any():
+        raise DataError(
+            f"{listing(map(repr, found))} tell of right truncation, in which a unit is known only "
+            "if it failed by some time. bayesalt does not take that, and life would come out too "
+            f"short. If they mean something else, read with ignore={found} (--ignore)"
+        )
+    if "entry" not in roles.named and (ages > 0).any():
+        raise DataError(
+            f"column {numeric[0]!r} could be an age at entry: read with entry={numeric[0]!r} if it "
+            f"is, and with ignore={found} if not (the flags have the same names)"
+        )
+
+
+def _check_unclaimed(sheet: Sheet, roles: Roles) -> None:
     """Refuse to pass over a column that may well change the answer."""
     all_failed = not roles.statuses and "upper" not in roles.named
-    for name in free:
+    if (own := _REPLICATE.fullmatch(roles.named.get("time", ""))) and (
+        twins := [one for one in roles.free if one.startswith(own[1]) and _REPLICATE.fullmatch(one)]
+    ):
+        roles.notes.append(
+            f"Only {own[0]!r} was read as times. If {listing(map(repr, twins))} hold the lives of "
+            f"other units, read with time='{own[1]}*' (--time); if not, with ignore={twins}."
+        )
+    for name in roles.free:
         word, cells = key(heading(name).name), sheet.columns[name]
         doubt = None
         if MAYBE_BOUND.fullmatch(word) and "entry" not in roles.named and _is_numeric(sheet, name):
@@ -123,22 +234,10 @@ def _check_unclaimed(sheet: Sheet, roles: Roles, free: list[str]) -> None:
             doubt = None if measured else f"a count of units: read with count={name!r}"
         elif all_failed and status.could_be_flag(cells):
             roles.flag_like.append(name)
-        _refuse_totals(cells)
         if doubt:
             raise DataError(
                 f"column {name!r} could be {doubt} if it is, and with ignore=[{name!r}] if not "
                 "(the flags have the same names)"
-            )
-
-
-def _refuse_totals(cells: Cells) -> None:
-    """A row of totals or means below the table is not a unit."""
-    for row in range(max(cells.raw.size - 6, 1), cells.raw.size):
-        cell = cells.raw[row]
-        if isinstance(cell, str) and key(cell) in _TOTALS and np.sum(cells.raw == cell) == 1:
-            raise DataError(
-                f"{cells.place(row)}: {cell!r} marks a summary of other rows. Remove the row, or "
-                f"if it is a unit, read with ignore=[{cells.name!r}]"
             )
 
 

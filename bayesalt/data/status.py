@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import Cells, text_of
+from bayesalt.data.lifedata import Coding
 from bayesalt.data.names import heading, key
 from bayesalt.errors import DataError, listing
 
@@ -18,6 +20,8 @@ SURVIVOR_WORDS = frozenset(
     "surviving running runout run_out right right_censored rightcensored unfailed "
     "not_failed no_failure still_running alive working removed withdrawn pass passed ok".split()
 )
+_LEFT_WORDS = frozenset("left left_censored leftcensored left_censoring".split())
+_INTERVAL_WORDS = frozenset("interval interval_censored intervalcensored".split())
 _WORDS = FAILURE_WORDS | SURVIVOR_WORDS
 _YES, _NO = frozenset({"1", "true", "t", "yes", "y"}), frozenset({"0", "false", "f", "no", "n"})
 _OTHER_BINARY = frozenset("wahr falsch ja nein vrai faux oui non ng good bad".split())
@@ -34,8 +38,30 @@ _ONE_SURVIVED = frozenset(
 _DISPUTED = frozenset(["censor", "cens", "censoring", "f_s", "f_c", "f_or_s", "state_f_or_s"])
 # Headings that may be a status's, if the cells agree.
 _SUGGESTIVE = re.compile(r"cens|susp|fail|event|status|surviv|^(state|outcome|result|delta|flag)$")
+_EITHER = re.compile(r"(^|_)f_(or_)?[sc]$")  # As in `State F/S`.
+
+# Headings that ask whether a unit failed in a certain way, or whether it did not.
+_WAYS = re.compile(
+    r"((is|has|was|did|unit|specimen|sample)_)?(?P<denied>un|not?_)?(broken?|break(age|down)?|"
+    r"broke_down|fractured?|ruptured?|crack(ed)?|leak(ed|ing|age)?|short(ed)?|burst|burn(ed|t)(_out)?|"
+    r"burnout|worn(_out)?|delaminated|corroded|tripped|punctured|blown|seized|snapped|collapsed|"
+    r"buckled|defective|faulty|damaged|destroyed|melted|torn|flashover|(?P<whole>intact))"
+)
 
 _HOW = "failed=<the value that marks a failure> (--failed)"
+SURVIVED, FAILED, BEFORE, WITHIN = range(4)  # The last two: left- and interval-censored.
+
+
+class Codes(NamedTuple):
+    """The values that the user gave for each status, one or a list; None where none was given."""
+
+    failed: object = None
+    survived: object = None
+    left_censored: object = None
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name, value in zip(self._fields, self) if value is not None]
 
 
 def _word(text: str) -> str:
@@ -85,22 +111,63 @@ def is_status(cells: Cells) -> bool:
     if name in _ONE_FAILED | _ONE_SURVIVED | _DISPUTED:
         return True
     words = _few(cells)
+    if _EITHER.search(key(cells.name)) and words and words <= _WORDS:
+        return True
     if _SUGGESTIVE.search(name) and words:
         return words <= _WORDS | _YES | _NO or (
             words <= {"-1", "0", "1", "2"} and "mode" not in name
         )
-    plain = any(len(word) > 2 for word in words - {"right"})
-    return words <= _WORDS and plain and not _has_blanks(cells)
+    plain = any(len(word) > 2 for word in words & _WORDS - {"right"})
+    return words <= _WORDS | _LEFT_WORDS | _INTERVAL_WORDS and plain and not _has_blanks(cells)
 
 
-def decode(cells: Cells, failed: object) -> Array:
-    """1 for a failure, 0 for a survivor and NaN for an empty cell."""
-    words = _words(cells)
-    failures = _inferred(cells, words) if failed is None else _stated(cells, words, failed)
-    empty = 1.0 if "" in failures else np.nan  # Stated as failed="" or failed="None".
-    return cells.spread(
-        (empty if text is None else _word(text.lower()) in failures for text in cells.texts), float
-    )
+def names_a_way_of_failing(cells: Cells) -> bool:
+    """Whether it is a yes-or-no column under a heading such as ``Broken``."""
+    name, legend = heading(cells.name)
+    if not _WAYS.fullmatch(key(name)) or set(key(legend or "y").split("_")) - _YES - _NO:
+        return False
+    words = _few(cells)
+    return bool(words & _YES) and words <= _YES | _NO and not _has_blanks(cells)
+
+
+def decode(cells: Cells, codes: Codes) -> tuple[Array, Coding | None]:
+    """Each row's status, or NaN for an empty cell; and the coding, if it is open to doubt."""
+    if error := cells.unstored:
+        raise error
+    words, left = _words(cells), _listed(codes.left_censored)
+    meanings = dict.fromkeys(_LEFT_WORDS | left, BEFORE) | dict.fromkeys(_INTERVAL_WORDS, WITHIN)
+    words -= meanings.keys() - _listed(codes.failed) - _listed(codes.survived)
+    if codes.failed is None and codes.survived is None:
+        failures, survivors = set(_inferred(cells, words)), set[str]()
+    else:
+        failures, survivors = _stated(cells, words, codes)
+    meanings |= dict.fromkeys(words | survivors, SURVIVED)
+    meanings |= dict.fromkeys(failures & {"", *words}, FAILED)
+    # Under a heading that asks how a unit was censored, "none" is an answer and not a gap.
+    censoring = "cens" in key(cells.name) and _words(cells) <= _LEFT_WORDS | _INTERVAL_WORDS | {
+        "right"
+    }
+
+    def meaning(cell: object, text: str | None) -> float:
+        unstated = FAILED if censoring and str(cell).strip().lower() == "none" and cell else np.nan
+        return meanings.get("", unstated) if text is None else meanings[_word(text.lower())]
+
+    status = cells.spread(map(meaning, cells.distinct[1], cells.texts), float)
+    ones, others = sorted(words & failures), sorted(words - failures)
+    if len(ones) != 1 or len(others) != 1 or codes.survived is not None:
+        return status, None
+    stated, other = codes.failed is not None, others[0]
+    plain = other in SURVIVOR_WORDS | _YES | _NO if stated else len(other) > 1 and other in _WORDS
+    return status, None if plain else Coding(cells.name, ones[0], other, stated)
+
+
+def _listed(given: object) -> set[str]:
+    """The words for what the user stated. An empty cell is the empty word."""
+    values = given if isinstance(given, list | tuple | set) else [] if given is None else [given]
+    words = {_word((text_of(value) or "").lower()) for value in values}
+    for same in ({"1", "true"}, {"0", "false"}):
+        words |= same if words & same else set()
+    return words
 
 
 def _first(cells: Cells, words: Iterable[str]) -> int:
@@ -109,29 +176,34 @@ def _first(cells: Cells, words: Iterable[str]) -> int:
     return next(i for i, text in enumerate(cells.texts) if text and _word(text.lower()) in wanted)
 
 
-def _stated(cells: Cells, words: set[str], failed: object) -> set[str]:
-    values = failed if isinstance(failed, list | tuple | set) else [failed]
-    failures = {_word((text_of(value) or "").lower()) for value in values}
-    for same in ({"1", "true"}, {"0", "false"}):
-        failures |= same if failures & same else set()
-    if failures <= FAILURE_WORDS and not words <= _YES | _NO:
-        failures |= FAILURE_WORDS
-    others = words - failures
-    if not failures & {"", *words} and not (
-        words <= SURVIVOR_WORDS or words | failures <= _YES | _NO
-    ):
+def _stated(cells: Cells, words: set[str], codes: Codes) -> tuple[set[str], set[str]]:
+    """The words for a failure, and those that were given for a survivor."""
+    failures, survivors = _listed(codes.failed), _listed(codes.survived)
+    if both := failures & survivors:
+        raise DataError(f"{min(both)!r} is given for a failure and for a survivor")
+    if failures and failures <= FAILURE_WORDS and not words <= _YES | _NO:
+        failures |= FAILURE_WORDS - survivors
+    # Only one of the two need be given, if the other status is written in just one way.
+    if codes.failed is None:
+        given, value, what, rest = survivors, codes.survived, "survivor", FAILURE_WORDS
+        words = words | ({""} if _has_blanks(cells) and words <= survivors else set())
+    else:
+        given, value, what, rest = failures, codes.failed, "failure", SURVIVOR_WORDS
+    others = words - failures - survivors
+    if not given & {"", *words} and not (words <= rest or words | given <= _YES | _NO):
         raise DataError(
-            f"column {cells.name!r} never holds {failed!r}, the value given for a failure; "
+            f"column {cells.name!r} never holds {value!r}, the value given for a {what}; "
             f"it holds {listing(sorted(words))}"
         )
-    if len(others) > 1 and not others <= SURVIVOR_WORDS:
-        rarest = min(others - SURVIVOR_WORDS, key=lambda word: -_first(cells, [word]))
+    if others - rest and (len(others) > 1 or (failures and survivors)):
+        odd = max(others - rest, key=lambda word: _first(cells, [word]))
         raise cells.error(
-            _first(cells, [rarest]),
-            f"is one of several values ({listing(sorted(others))}) that do not mark a failure. "
-            "List every failure code in failed=, and give the survivors one code",
+            _first(cells, [odd]),
+            f"is a third status, beside {listing(sorted(words - {odd}))}. List every value under "
+            "its meaning: failed=, survived= (as for a unit that failed in another mode) or "
+            "left_censored= (failed before its time). The flags have the same names, and repeat",
         )
-    return failures
+    return failures or others, survivors
 
 
 def _inferred(cells: Cells, words: set[str]) -> frozenset[str]:
@@ -145,6 +217,8 @@ def _inferred(cells: Cells, words: set[str]) -> frozenset[str]:
             r"[=:]|[a-z]{4}", (heading(cells.name).unit or "").lower().replace("true/false", "")
         ):
             name = ""
+        if way := _WAYS.fullmatch(name):
+            return _NO if way["denied"] or way["whole"] else _YES
         if name in _ONE_SURVIVED:
             return _NO
         if name in _ONE_FAILED and (name != "status" or words <= {"0", "1", "true", "false"}):
@@ -153,12 +227,13 @@ def _inferred(cells: Cells, words: set[str]) -> frozenset[str]:
         known = _WORDS if words & (_WORDS - {"f"}) else _YES | _NO
         raise cells.error(
             _first(cells, words - known),
-            "is an unknown status. Use failed and censored (or F and S), or state the coding with "
-            f"{_HOW}; inspection data go in lower and upper columns",
+            f"is an unknown status. State the coding of {listing(sorted(words))} with {_HOW}, and "
+            "with survived= and left_censored= if there are more than two values",
         )
     strange = words - _YES - _NO
     raise DataError(
         f"{cells.place(int((cells.distinct[0] == _first(cells, strange or words)).argmax()))}: "
         f"tools disagree on which value marks a failure in such a column "
         f"({listing(sorted(words))}). State it with {_HOW}"
+        + (", and with left_censored=-1 if -1 is a failure before its time" * ("-1" in words))
     )

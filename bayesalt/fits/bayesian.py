@@ -26,12 +26,18 @@ def draws_dataset(
     variables: Variables, shape: tuple[int, ...], coords: Mapping[str, Array] = {}
 ) -> xr.Dataset:
     """A group for ArviZ. ``shape`` is the numbers of chains and of draws."""
-    arrays = {
-        name: (("chain", "draw", *dims), values.reshape(*shape, *values.shape[1:]))
-        for name, (dims, values) in variables.items()
-    }
-    used = {dim: coords[dim] for dims, _ in variables.values() for dim in dims if dim in coords}
-    return xr.Dataset(arrays, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1]), **used})
+    from arviz_base import dict_to_dataset
+
+    arrays = {name: one.reshape(*shape, *one.shape[1:]) for name, (_, one) in variables.items()}
+    found = dict_to_dataset(
+        arrays,
+        coords=dict(coords),
+        dims={name: list(dims) for name, (dims, _) in variables.items()},
+        sample_dims=["chain", "draw"],
+        index_origin=0,
+        check_conventions=False,
+    )
+    return found.drop_attrs()  # They hold the time, and would make equal draws differ.
 
 
 class Chains(ABC):

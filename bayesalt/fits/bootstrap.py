@@ -19,6 +19,21 @@ from bayesalt.parts.censoring import Schemes
 from bayesalt.solvers.quantity import Quantity
 
 
+def _reflected(engine: LifeEngine, theta: Array, refits: Array) -> Array:
+    """A threshold's MLE lies above the truth, as each refit's lies above the MLE.
+
+    Percentiles would double that bias, and the one that it causes in the other parameters. So the
+    threshold is mirrored in its MLE, and the others are moved back by twice their bias.
+    """
+    parameters = engine.parameters
+    if parameters.irregular is None:
+        return refits
+    links, centre = (parameters.links(one, familiar=False) for one in (refits, theta[None]))
+    threshold = parameters.irregular[: links.shape[1]]
+    moved = links - 2 * (links.mean(axis=0) - centre)
+    return parameters.unlink(np.where(threshold, np.maximum(2 * centre - links, 0), moved))
+
+
 class Refits(Draws):
     """The MLE ``theta``, and the MLEs of simulated tests."""
 
@@ -32,7 +47,8 @@ class Refits(Draws):
         reasons: Mapping[str, int],
         censoring: str,
     ) -> None:
-        super().__init__(engine, refits[None])
+        super().__init__(engine, _reflected(engine, theta, refits)[None])
+        self._refits = refits
         self.theta, self.reasons, self.censoring = theta, dict(reasons), censoring
         self.failed = sum(reasons.values())
         self.n = len(refits) + self.failed
@@ -43,7 +59,7 @@ class Refits(Draws):
 
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         table = super().interval(quantity, prob).assign(estimate=self.point(quantity))
-        if quantity.irregular is not None:  # Every refit of a threshold lies above the estimate.
+        if quantity.irregular is not None:
             table.loc[quantity.irregular, ["lower", "upper"]] = np.nan
         return table
 
@@ -54,7 +70,7 @@ class Refits(Draws):
         quantity = self.engine.parameters.quantity(familiar=True)
         arrays = {
             "link": ("parameter", quantity.link(self.best)[0]),
-            "refits": (("refit", "parameter"), quantity.link(self.thetas)),
+            "refits": (("refit", "parameter"), quantity.link(self._refits)),
         }
         details = {"reasons": self.reasons, "censoring": self.censoring}
         return Stored(
@@ -115,5 +131,10 @@ def run_bootstrap(
         notes.append(
             f"{reasons.total()} of {n} bootstrap refits failed ({causes}). The intervals rest on "
             "the others, and are too narrow by whatever the failed ones would have added."
+        )
+    if engine.threshold(theta) is not None:
+        notes.append(
+            "With a threshold, the bootstrap is approximate, and its lower limits for early life "
+            "can be too hopeful. Prefer the posterior."
         )
     return Refits(engine, theta, refits, reasons, str(simulator)), notes

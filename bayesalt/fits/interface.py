@@ -17,6 +17,7 @@ import xarray as xr
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError, FitError
+from bayesalt.fits.identification import Design, is_doubtful
 from bayesalt.fits.parameters import Parameters
 from bayesalt.parts.conditions import At, Conditions, parse
 from bayesalt.parts.experiment import Experiment
@@ -303,4 +304,18 @@ class LifeEngine(Engine):
         starts = (
             one for part in ([] if start is None else [start], self.starts(rows)) for one in part
         )
-        return find_maximum(likelihood, starts, self.space(rows), probe=start is None)
+        if rows is not self.test.rows:
+            return find_maximum(likelihood, starts, self.space(rows), probe=start is None)
+        try:
+            found = find_maximum(likelihood, starts, self.space(rows), probe=start is None)
+        except FitError:
+            self._require_identified(next(self.starts(rows)))
+            raise
+        if is_doubtful(found):
+            self._require_identified(found.theta)
+        return found
+
+    def _require_identified(self, theta: Array) -> None:
+        test = self.test
+        curves = self.along(test.paths(test.rows)).curves
+        Design(test, curves, self.space(test.rows)).require_identified(theta)

@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 
 from bayesalt.common.arguments import Array
+from bayesalt.errors import FitError
 from bayesalt.fits.interface import LifeEngine
 
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
 
 MOST_UNITS = 1_000_000  # For tables with a line for each unit.
+_FEWEST_DRAWS, _SLIGHT = 25, 0.25
 _AT_A_TIME = 2_500_000  # Draws by rows.
 
 
@@ -31,6 +33,9 @@ def leave_one_out(engine: LifeEngine, thetas: Array, shape: tuple[int, ...], ess
 
     test = engine.test
     counts, draws, n = test.rows.weight, len(thetas), test.data.n
+    if draws < _FEWEST_DRAWS:
+        raise FitError(f"LOO needs {_FEWEST_DRAWS} draws or more, and has {draws}: raise draws")
+    good_k = min(1 - 1 / np.log10(draws), 0.7)
     efficiency = min(1.0, ess / draws)
     parts, size = [], max(1, _AT_A_TIME // draws)
     for first in range(0, counts.size, size):
@@ -41,9 +46,11 @@ def leave_one_out(engine: LifeEngine, thetas: Array, shape: tuple[int, ...], ess
             with np.errstate(all="ignore"):
                 chains = values[varied].reshape(-1, *shape)
                 part[:, varied] = array_stats.loo(chains, r_eff=efficiency)
+        # A unit whose weights hardly differ cannot sway anything, whatever their tail's shape.
+        part[1, (np.ptp(values, axis=1) < _SLIGHT) & ~(part[1] <= good_k)] = 0.0
         parts.append(part)
     elpd, pareto_k, penalty = np.hstack(parts)
-    good_k, total = min(1 - 1 / np.log10(draws), 0.7), float(counts @ elpd)
+    total = float(counts @ elpd)
     unreliable = int(counts[~(pareto_k <= good_k)].sum())
     notes = list(engine.loo_caveats)
     if unreliable:

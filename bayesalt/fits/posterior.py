@@ -175,6 +175,8 @@ class Posterior[M: Refittable](Bayesian, SampledFit[M]):
         groups = {"posterior": draws.dataset(), **draws.stats, **observed_groups(engine.test)}
         if engine.complete:
             groups["log_prior"] = draws.dataset(engine.prior.log_densities(draws.x))
+            if engine.prior.flat:  # ArviZ cannot smooth equal weights, so they differ by 1e-8.
+                groups["log_prior"] += np.linspace(0, 1e-8, len(draws.x)).reshape(draws.shape)
             if engine.test.data.n * len(draws.thetas) <= _UNASKED:
                 groups["log_likelihood"] = self._pointwise()
         return xr.DataTree.from_dict(groups)

@@ -162,7 +162,7 @@ class Profiled(Wald):
         for i in range(estimate.size):
             if quantity.irregular is None or not quantity.irregular[i]:
                 ends[:, i] = [profiler.end(quantity, i, side) for side in (-z, z)]
-        lost = np.isnan(ends).any(axis=0) & np.isfinite(estimate)
+        lost = np.isnan(ends).any(axis=0) & (np.isfinite(estimate) | quantity.can_be_infinite)
         if quantity.irregular is not None:
             lost &= ~quantity.irregular
         if lost.any():

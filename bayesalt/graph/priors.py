@@ -70,10 +70,10 @@ def _own(dist: "Continuous") -> TensorVariable:
         return pm.Mixture.dist(dist.weights, [_own(part) for part in dist.dist])
     if kind in ("Mixture", "Truncated") or not hasattr(pm, kind):
         raise NotImplementedError
-    keywords = parameters_of(dist)
-    if kind == "AsymmetricLaplace":  # PreliZ's b is a scale, which its `to_pymc` passes as a rate.
-        keywords["b"] = 1 / keywords["b"]
-    return getattr(pm, kind).dist(**keywords)
+    if kind == "AsymmetricLaplace":  # PreliZ's b is a scale, which `to_pymc` passes as a rate.
+        return pm.AsymmetricLaplace.dist(**parameters_of(dist) | {"b": 1 / dist.b})
+    with pm.Model(model=None):  # In the model at hand, it would be registered at once.
+        return dist.to_pymc(kind)
 
 
 def _by_density(prior: Prior) -> TensorVariable:

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 from numba import carray, types
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels.carriers import carried
 from bayesalt.kernels.geometry import backward, forward
-from bayesalt.kernels.jit import cached, kernel
+from bayesalt.kernels.jit import c_function, kernel
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.kernels.priors import bells, splines_and_bounds
 
@@ -63,7 +62,7 @@ def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) 
 def log_posterior() -> Any:
     """The compiled function; its ``address`` is the C pointer."""
     signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-    return cached(partial(numba.cfunc, signature), _log_posterior)
+    return c_function(_log_posterior, signature)
 
 
 def _copy(size: Any, _: Any, point: Any, out: Any, __: Any) -> int:
@@ -76,4 +75,4 @@ def _copy(size: Any, _: Any, point: Any, out: Any, __: Any) -> int:
 def keep_draw() -> Any:
     """The compiled function by which nutpie stores a draw: it is kept as it is."""
     signature = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
-    return cached(partial(numba.cfunc, signature), _copy)
+    return c_function(_copy, signature)

@@ -2,11 +2,15 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
+
+from bayesalt.errors import FitError
 
 # Numba watches only the file that defines a function, and would keep a stale copy of what that
 # function calls in other files. So the cache folder is named after all the kernels' sources.
@@ -18,20 +22,58 @@ _HOME = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
 _CACHE = os.path.join(numba.config.CACHE_DIR or _HOME, "bayesalt", FINGERPRINT)
 
 
-def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    """Apply a Numba decorator, caching in bayesalt's own folder."""
+class _Forgiving:
+    """A function's disk cache, which only ever saves time: if it is damaged or full, compile."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # Unpickling a damaged file can raise nearly anything.
+            with suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
+def _with_cache(compiled: Any) -> Any:
+    """Have a Numba function, which is yet to be compiled, use bayesalt's own folder."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     try:
-        return compiler(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # No folder is writable: compile in each process.
-        return compiler(error_model="numpy", **options)(function)
+        with suppress(RuntimeError, OSError):  # No folder is writable: compile in each process.
+            compiled.enable_caching()
+            compiled._cache = _Forgiving(compiled._cache)
     finally:
         numba.config.CACHE_DIR = previous
+    return compiled
+
+
+def _jit(function: Callable[..., Any], **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise FitError("bayesalt's kernels run only when compiled: unset NUMBA_DISABLE_JIT")
+    return _with_cache(numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function that C may call."""
+    compiled = CFunc(
+        function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}
+    )
+    _with_cache(compiled).compile()
+    return compiled
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that Python may call."""
-    return cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True)
+    return _jit(function, nogil=True)
 
 
 def inner[F: Callable[..., Any]](function: F) -> F:
@@ -40,4 +82,4 @@ def inner[F: Callable[..., Any]](function: F) -> F:
     Leaving out the Python wrapper halves the compile time, and leaving out reference counts
     halves the run time.
     """
-    return cached(numba.njit, function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    return _jit(function, no_cpython_wrapper=True, _nrt=False)

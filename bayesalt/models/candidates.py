@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from bayesalt.data.reader import Source, as_life_data
+from bayesalt.data.reader import Source
+from bayesalt.data.stresses import as_life_data
 from bayesalt.errors import DataError
 from bayesalt.fits.model import engine_of
 from bayesalt.fits.parametric import ParametricModel

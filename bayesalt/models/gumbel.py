@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.data.lifedata import for_model
-from bayesalt.data.reader import Source, as_life_data
+from bayesalt.data.reader import Source
+from bayesalt.data.stresses import as_life_data, for_model
 from bayesalt.errors import DataError, FitError, listing
 from bayesalt.fits.interface import Likelihood
 from bayesalt.fits.parametric import ParametricModel

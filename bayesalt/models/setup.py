@@ -7,16 +7,9 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import text_of
-from bayesalt.data.lifedata import (
-    LifeData,
-    find_column,
-    for_model,
-    last_seen,
-    match,
-    numeric_column,
-    place,
-)
-from bayesalt.data.reader import Source, as_life_data
+from bayesalt.data.lifedata import LifeData, last_seen, match, place
+from bayesalt.data.reader import Source
+from bayesalt.data.stresses import as_life_data, find_column, for_model, numeric_column
 from bayesalt.errors import DataError, listing
 from bayesalt.parts.conditions import Conditions, renamed
 from bayesalt.parts.experiment import Experiment
@@ -51,8 +44,10 @@ def stress_column(
 ) -> tuple[Array, Relation, list[str]]:
     """A stress's checked values, the relation as it applies to them, and any warnings."""
     column = find_column(data, name)
-    values = numeric_column(data, column) if relation.numeric else data.columns[column]
-    relation, notes = relation.bind(column, values)
+    values, title = (
+        numeric_column(data, column) if relation.numeric else (data.columns[column], column)
+    )
+    relation, notes = relation.bind(title, values)
     bad, why = relation.invalid(values)
     if bad.any():
         row = int(bad.argmax())

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array, positive
-from bayesalt.data.lifedata import find_column, for_model, numeric_column
-from bayesalt.data.reader import Source, as_life_data
+from bayesalt.data.reader import Source
+from bayesalt.data.stresses import as_life_data, find_column, for_model, numeric_column
 from bayesalt.errors import DataError, choose, listing
 from bayesalt.fits.interface import Engine, OwnFigure
 from bayesalt.ordered.chain import ordered_betas
@@ -60,7 +60,7 @@ class OrderedEngine(Engine):
         data = as_life_data(source, [stress])
         column = find_column(data, stress)
         data = for_model(data, [column])
-        ranked, group = np.unique(self._sign * numeric_column(data, column), return_inverse=True)
+        ranked, group = np.unique(self._sign * numeric_column(data, column)[0], return_inverse=True)
         self.levels, count = self._sign * ranked + 0.0, ranked.size
         if not 2 <= count <= _MAX_LEVELS:
             found = "a single level" if count == 1 else f"{count:,} levels"

@@ -106,21 +106,42 @@ class Progressive(Censoring):
 
 @dataclass(frozen=True)
 class Inspection(Censoring):
-    """Units are looked at only at these ``times``, and the test ends at the last."""
+    """Units are looked at only at these ``times``, and the test ends at the last.
+
+    At inspection i, ``removals[i]`` of a level's survivors are withdrawn at random, or as many as
+    there are.
+    """
 
     times: Sequence[float]
-    _by_level = False
+    removals: Sequence[int] = ()
 
     def __post_init__(self) -> None:
         times = increasing("the inspection times", positive("an inspection time", self.times))
         if not times.size:
             raise DataError("an inspection scheme needs at least one time")
+        counts = tuple(whole("a number of removals", count, 0) for count in self.removals)
+        if len(counts) > times.size:
+            raise DataError(f"there are {len(counts)} removals for {times.size} inspections")
         object.__setattr__(self, "times", tuple(times.tolist()))
+        object.__setattr__(self, "removals", counts)
+
+    def __repr__(self) -> str:
+        removals = f", removals={self.removals}" if self.removals else ""
+        return f"Inspection(times={self.times}{removals})"
+
+    @property
+    def _by_level(self) -> bool:
+        return any(self.removals)
 
     def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
         edges = np.array([0.0, *self.times, np.inf])
         found = np.searchsorted(self.times, lives)
-        return edges[found], edges[found + 1]
+        lower, upper, present = edges[found], edges[found + 1], np.ones(lives.size, dtype=bool)
+        for i in np.flatnonzero(self.removals).tolist():
+            running = np.flatnonzero(present & (found > i) & (units.entry < self.times[i]))
+            removed = rng.choice(running, min(self.removals[i], running.size), replace=False)
+            lower[removed], upper[removed], present[removed] = self.times[i], np.inf, False
+        return lower, upper
 
 
 @dataclass(frozen=True)
@@ -133,7 +154,7 @@ class AsObserved(Censoring):
 
     def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
         if units.inspected.any():
-            raise DataError("inspection data need Inspection(times), not AsObserved()")
+            raise DataError("inspection data need Inspection(times, removals), not AsObserved()")
         return _stop(lives, withdrawals(units, rng))
 
 
@@ -190,11 +211,16 @@ def infer(rows: Rows) -> Plan:
         if isinstance(whole_test, TypeII):
             return TypeII(whole_test.failures, pooled=True)
         schemes = [_stopping_rule(part) for part in parts]
+    if None in schemes and inspected:
+        raise DataError(
+            "the censoring scheme is not evident from the data. Give it as "
+            "censoring=ba.Inspection(times, removals), or a dict of those by level"
+        )
     if None in schemes:
         raise DataError(
             "the censoring scheme is not evident from the data. Give it as "
-            "censoring=ba.TypeI(time), ba.TypeII(failures), ba.Progressive(removals), "
-            "ba.Inspection(times) or a dict of those by level; or as ba.AsObserved() if "
+            "censoring=ba.TypeI(time), ba.TypeII(failures), ba.Progressive(removals) "
+            "or a dict of those by level; or as ba.AsObserved() if "
             "withdrawals followed no plan"
         )
     return [scheme for scheme in schemes if scheme]
@@ -220,13 +246,15 @@ def _stopping_rule(rows: Rows) -> Censoring | None:
 
 def _inspection(level: Rows, evidence: Rows) -> Censoring | None:
     """Inspections at the times seen in ``evidence``, if they fit and leave few gaps."""
-    ends, last = np.unique(level.lower[~level.failed]), level.time.max()
+    last, survivors = level.time.max(), level.where(~level.failed)
     bounds = np.append(evidence.lower[evidence.lower > evidence.entry], evidence.time)
     times = np.unique(bounds[(bounds > 0) & (bounds <= last)])
     failures = level.where(level.failed)
     spans = np.searchsorted(times, failures.upper) - np.searchsorted(times, failures.lower, "right")
     # A gap in which no unit was found failed may hide any number of inspections.
     gaps = times.size - np.isin(times, evidence.time).sum()
-    if not times.size or (spans != 0).any() or (ends != last).any() or gaps > 1 + times.size / 5:
+    if not times.size or (spans != 0).any() or gaps > 1 + times.size / 5:
         return None
-    return Inspection(times.tolist())
+    early = survivors.where(survivors.lower < last)
+    removals = np.bincount(np.searchsorted(times, early.lower), early.weight).astype(int)
+    return Inspection(times.tolist(), removals.tolist())

@@ -12,27 +12,42 @@ _EM_STEPS = 20_000
 
 
 class SurvivalCurve(NamedTuple):
-    """The times at which survival drops, and its value after each."""
+    """The times at which survival drops, and its value after each.
+
+    Nothing is seen before the first ``entry``, at which survival has the value ``start``.
+    """
 
     times: Array
     survival: Array
     inspected: bool = False
+    entry: float = 0.0
+    start: float = 1.0
+
+    def scaled(self, start: float) -> "SurvivalCurve":
+        """From time 0, if this is the chance of reaching the first entry."""
+        return self._replace(survival=self.survival * start / self.start, start=start)
 
     def at(self, times: Array) -> Array:
-        return np.append(1.0, self.survival)[np.searchsorted(self.times, times, side="right")]
+        return np.append(self.start, self.survival)[
+            np.searchsorted(self.times, times, side="right")
+        ]
 
     @property
     def plotting_positions(self) -> Array:
         """The fraction failed in the middle of each drop, or as found at each inspection."""
         if self.inspected:
             return np.where(self.survival > 1e-6, 1 - self.survival, np.nan)
-        return 1 - (np.append(1.0, self.survival[:-1]) + self.survival) / 2
+        return 1 - (np.append(self.start, self.survival[:-1]) + self.survival) / 2
 
 
 def estimate(rows: Rows) -> SurvivalCurve:
-    """The nonparametric MLE. A drop within an interval is placed at that interval's end."""
+    """The nonparametric MLE, for units that reached the first entry.
+
+    A drop within an interval is placed at that interval's end.
+    """
     exact = (rows.lower == rows.upper) | ~rows.failed
-    return kaplan_meier(rows) if exact.all() else _turnbull(rows)
+    curve = kaplan_meier(rows) if exact.all() else _turnbull(rows)
+    return curve._replace(entry=float(rows.entry.min()))
 
 
 def _at_or_after(values: Array, weights: Array, times: Array) -> Array:
@@ -57,7 +72,8 @@ def _turnbull(rows: Rows) -> SurvivalCurve:
     first = np.searchsorted(ends, lower, side="right")
     last = np.searchsorted(ends, rows.upper, side="right")
     entered = np.searchsorted(ends, rows.entry, side="right")
-    mass = np.full(ends.size, 1 / ends.size)
+    mass = 1.0 * (np.arange(ends.size) >= entered.min())  # Nothing is known of earlier cells.
+    mass /= mass.sum()
     for _ in range(_EM_STEPS):
         beyond = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
         seen = rows.weight / np.maximum(beyond[first] - beyond[last], 1e-300)

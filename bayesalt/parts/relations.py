@@ -6,13 +6,14 @@ from typing import ClassVar
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.data.names import heading, temperature_unit
+from bayesalt.data.names import heading, temperature_unit, written_temperature_unit
 from bayesalt.errors import DataError, choose, listing
 
 type Level = str | float
 
 INVERSE_BOLTZMANN = 11604.518  # Kelvin per eV.
 _ZERO_CELSIUS = 273.15
+_UNITS = {"C": "Celsius", "K": "kelvin", "F": "Fahrenheit"}
 _KELVIN_LIKE = 230  # Tests wholly above this many °C are rare, and so are tests below as many K.
 
 
@@ -109,23 +110,23 @@ class Arrhenius(Relation):
             object.__setattr__(self, "unit", unit)
 
     def bind(self, column: str, values: Array) -> tuple[Relation, list[str]]:
-        name, written = heading(column)
-        stated = temperature_unit(written)
+        (name, written), stated = heading(column), written_temperature_unit(column)
         if self.unit is not None:
-            if stated not in (None, self.unit):
+            if temperature_unit(written) not in (None, self.unit):
                 raise DataError(
                     f"column {column!r} is in {stated}, but the relation in {self.unit}"
                 )
             return self, []
-        how = f'ba.{type(self).__name__}(unit="K") or --stress {name}:{self.name}:K'
         named = temperature_unit(name) if len(name) > 1 else None
         unit, notes = stated or named or "C", []
         if stated is None and unit != "C":
             notes = [f"Column {column!r} was read in {unit}, not Celsius, because of its name."]
-        elif stated is None and values.min() > _KELVIN_LIKE:
+        elif stated is None and (other := _likely_unit(np.unique(values))):
+            how = f'ba.{type(self).__name__}(unit="{other}") or --stress {name}:{self.name}:{other}'
             notes = [
-                f"Column {column!r} ({values.min():g} to {values.max():g}) looks like kelvin but "
-                f"was read as Celsius. State the unit, K or C, as in {how}."
+                f"Column {column!r} ({values.min():g} to {values.max():g}) looks like "
+                f"{_UNITS[other]} but was read as Celsius. State the unit, {other} or C, as in "
+                f"{how}."
             ]
         return replace(self, unit=unit), notes
 
@@ -145,8 +146,18 @@ class Arrhenius(Relation):
         return INVERSE_BOLTZMANN / self._kelvin(x)
 
     def __str__(self) -> str:
-        unit = {"K": "kelvin", "F": "Fahrenheit"}.get(self.unit or "C", "Celsius")
-        return f"{self.name}, {unit}"
+        return f"{self.name}, {_UNITS[self.unit or 'C']}"
+
+
+def _likely_unit(levels: Array) -> str | None:
+    """Tests run at round temperatures, so levels that are round once converted betray a unit."""
+
+    def is_round(celsius: Array) -> bool:
+        return bool((np.abs(celsius / 5 - np.round(celsius / 5)) < 1e-3).all())
+
+    if levels.size > 1 and is_round((levels - 32) / 1.8) and not is_round(levels):
+        return "F"
+    return "K" if levels[0] > _KELVIN_LIKE or is_round(levels - _ZERO_CELSIUS) else None
 
 
 @dataclass(frozen=True)

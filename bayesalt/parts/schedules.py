@@ -156,6 +156,8 @@ class Ramp(Schedule):
                 first = min(1e-3, (times[times > start].min(initial=end) - start) / (end - start))
                 count = int(np.log(100 / max(first, 1e-9)) / np.log(ratio))
                 mesh.append(start + (end - start) * ratio ** -np.arange(1.0, count))
+            elif fine and i == 0 and any(values[0] != values[1] for values in moving):
+                mesh.append(end * 1.03 ** -np.arange(1.0, 300))  # For early quantiles.
         edges = np.unique(np.concatenate(mesh))
         starts, widths = edges[:-1, None], np.diff(edges)[:, None]
         ends = np.minimum(starts + widths * _SHARES, edges[1:, None])

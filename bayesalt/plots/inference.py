@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from scipy.stats import gaussian_kde, norm
+from scipy.stats import norm
 
 from bayesalt import drawing
 from bayesalt.common.arguments import Array
@@ -133,8 +133,10 @@ def _density(draws: Array, x: Array) -> Array:
     near = draws[(draws > x[0] - 3 * width) & (draws < x[-1] + 3 * width)]
     if near.size < 20:
         return np.zeros(x.size)
-    heights = gaussian_kde(near)(x) * near.size / draws.size
-    return np.where((x >= draws.min()) & (x <= draws.max()), heights, 0.0)
+    from arviz_stats.base import array_stats
+
+    grid, heights, _ = array_stats.kde(near, bw="silverman", grid_len=2048)
+    return np.interp(x, grid, heights, left=0.0, right=0.0) * near.size / draws.size
 
 
 def sensitivity(

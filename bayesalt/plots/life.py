@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from bayesalt import drawing
+from bayesalt.checks.adequacy import observed_survival
 from bayesalt.common.arguments import Array, probabilities
 from bayesalt.drawing import MAIN, USE, band, finish, log_scale, plain, time_label, use_label
 from bayesalt.errors import DataError, FitError, TailWarning, collected, once, unknown
 from bayesalt.fits.fit import life_estimate
 from bayesalt.fits.questions import one_condition
 from bayesalt.fits.result import Result, estimate_of
-from bayesalt.parts import nonparametric
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.relations import Categorical, label
@@ -39,9 +39,7 @@ def probability(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None 
     def paper(p: Array) -> Array:
         return family.quantile(logit(p), lam)
 
-    shown = [
-        (*pair, nonparametric.estimate(pair[0].rows)) for pair in drawing.coloured_levels(test)
-    ]
+    shown = [(*pair, observed_survival(fit, pair[0])) for pair in drawing.coloured_levels(test)]
     lowest = min(
         0.01, *(0.7 * np.nanmin(curve.plotting_positions, initial=1) for *_, curve in shown)
     )
@@ -174,7 +172,7 @@ def survival(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None = N
     for level, colour in drawing.coloured_levels(test):
         with collected(TailWarning):  # A survival too small to compute is drawn rightly as 0.
             band(ax, t, fit.reliability(t, level.at, prob), colour, level.name)
-        curve = nonparametric.estimate(level.rows)
+        curve = observed_survival(fit, level)
         drawing.staircase(ax, curve, t[0] * wide, level.rows.time.max(), colour)
     if use is not None:
         band(ax, t, fit.reliability(t, use, prob), USE, use_label(use))

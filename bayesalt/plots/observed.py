@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt import drawing
-from bayesalt.checks.adequacy import cox_snell, fitted_density, predictive_check
+from bayesalt.checks.adequacy import cox_snell, fitted_density, observed_survival, predictive_check
 from bayesalt.common.arguments import Array, Seed
 from bayesalt.drawing import USE, finish, log_scale, plain, time_label
 from bayesalt.errors import DataError, FitError, listing, unknown
@@ -49,6 +49,7 @@ def residuals(fit: Result, ax: Axes | None = None) -> Figure:
     rows, ax = cox_snell(fit), drawing.axes(ax)
     for level, colour in drawing.coloured_levels(estimate_of(fit).engine.test):
         curve = nonparametric.estimate(rows.where(rows.group == level.number))
+        curve = curve.scaled(np.exp(-curve.entry))
         if curve.times.size:
             seen = -np.log1p(-curve.plotting_positions)
             ax.plot(curve.times, seen, "o", color=colour, markersize=4, label=plain(level.name))
@@ -86,11 +87,11 @@ def histogram(
         if level is not None
         else max(known.values(), key=lambda one: one.rows.weight @ one.rows.failed)
     )
-    ax, curve, end = drawing.axes(ax), nonparametric.estimate(shown.rows), shown.rows.time.max()
+    ax, curve, end = drawing.axes(ax), observed_survival(fits[0], shown), shown.rows.time.max()
     inspected = shown.rows.inspected.any()
-    edges = np.histogram_bin_edges([], bins, (0, end))
+    edges = np.histogram_bin_edges([], bins, (curve.entry, end))
     if inspected and np.ndim(bins) == 0:  # Move each edge to an inspection, so no mass is split.
-        looks = np.unique(np.r_[0, shown.rows.lower, shown.rows.time])
+        looks = np.unique(np.r_[curve.entry, shown.rows.lower, shown.rows.time])
         edges = np.unique(looks[np.abs(looks - edges[:, None]).argmin(axis=1)])
     heights = -np.diff(curve.at(edges)) / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color="0.82", label="observed")

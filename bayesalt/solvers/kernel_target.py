@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayesalt.common.arguments import Array
+from bayesalt.errors import warn
 from bayesalt.kernels import callback, geometry
 from bayesalt.kernels.geometry import CARRY, CENTRE, NO_SHEAR
 from bayesalt.kernels.priors import FIRST, LAST
@@ -114,6 +115,7 @@ class KernelTarget(Target):
         import nutpie
 
         if not nutpie.__version__.startswith("0.16."):
+            _slower(f"nutpie {nutpie.__version__} is not a release that was tested")
             return None
         known = {
             "dims": {},
@@ -126,8 +128,16 @@ class KernelTarget(Target):
             "_n_dim": self.size,
             "_coords": {},
         }
-        compiled = nutpie.compile_pymc.CompiledPyMCModel
-        return compiled(**{field.name: known.get(field.name) for field in fields(compiled)})
+        try:
+            compiled = nutpie.compile_pymc.CompiledPyMCModel
+            return compiled(**dict.fromkeys(field.name for field in fields(compiled)) | known)
+        except (AttributeError, TypeError):
+            _slower(f"nutpie {nutpie.__version__} has changed inside")
+            return None
+
+
+def _slower(why: str) -> None:
+    warn([f"{why}, so sampling takes a slower route, with the same results: install 0.16.11."])
 
 
 @np.errstate(all="ignore")

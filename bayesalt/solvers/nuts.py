@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -119,6 +120,18 @@ def _through_python(target: Target) -> "CompiledModel":
     )
 
 
+def _arviz_defaults() -> AbstractContextManager[object]:
+    """nutpie labels its draws by the user's ArviZ settings, some of which it cannot follow."""
+    from arviz_base import rc_context, rcParams
+
+    same = (
+        tuple(rcParams["data.sample_dims"]) == ("chain", "draw")
+        and not rcParams["data.index_origin"]
+    )
+    wanted = {"data.sample_dims": ("chain", "draw"), "data.index_origin": 0}
+    return nullcontext() if same else rc_context(wanted)
+
+
 def run_nutpie(
     compiled: "CompiledModel", settings: Settings, target_accept: float, seed: int, cores: int
 ) -> xr.DataTree:
@@ -138,7 +151,8 @@ def run_nutpie(
         blocking=False,
     )
     try:
-        return sampler.wait()
+        with _arviz_defaults():
+            return sampler.wait()
     except KeyboardInterrupt:
         sampler.cancel()
         raise

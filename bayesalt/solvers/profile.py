@@ -9,14 +9,18 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesalt.common.arguments import Array, Objective
-from bayesalt.solvers.maximum import Space, framed
+from bayesalt.errors import FitError
+from bayesalt.solvers.maximum import Space, find_maximum, framed
 from bayesalt.solvers.newton import maximise
 from bayesalt.solvers.quantity import Quantity
 
 _FARTHEST = 1e4  # Standard errors, beyond which an interval is taken to be open.
-_OTHER_LAMBDAS = (-5.0, -1.5, 1.5, 5.0)  # From these, a second ridge of the likelihood is sought.
+# Along these, another ridge of the likelihood is sought, until it has fallen by `_HOPELESS`.
+_LAMBDAS, _HOPELESS = np.array([-36, -12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6, 12, 36]), 4.0
+_OUTSIDE = 1e6
 
 
 class _Point(NamedTuple):
@@ -43,6 +47,47 @@ class Profiler:
             likelihood, cov = framed(self.likelihood, frame), back @ self.cov @ back.T
             profiler = Profiler(likelihood, space, back @ self.theta, cov)
             return profiler.end(quantity.in_frame(frame), i, z)
+        if quantity.can_be_infinite and z > 0:  # Following it there would take long.
+            errors = np.sqrt(self.cov.diagonal())
+            steps = 2 * z * self.cov[errors > 0] / errors[errors > 0, None]
+            near = (quantity.link(self.theta + np.vstack([steps, -steps]))[:, i] == np.inf).any()
+            if near and self._beside_infinity(quantity.entry(i), z, np.nan) == np.inf:
+                return np.inf
+        value = self._finite_end(quantity, i, z)
+        if quantity.can_be_infinite and not np.isfinite(value):
+            return self._beside_infinity(quantity.entry(i), z, value)
+        return value
+
+    def _beside_infinity(self, g: Quantity, z: float, found: float) -> float:
+        """The end for a quantity that is infinite in some or all of the likelihood region."""
+        free = np.flatnonzero(self.space.low < self.space.high)
+        entries = Quantity(pd.RangeIndex(self.theta.size), lambda thetas: thetas)
+        ends = [
+            self._search(entries.entry(k), side).theta for k in free.tolist() for side in (-z, z)
+        ]
+        points = np.array([self.theta, *ends])
+        values = g.link(points)[:, 0]
+        if z > 0 or values[0] < np.inf or not np.isfinite(values).any():
+            return np.inf if z > 0 and (values == np.inf).any() else found
+        from scipy.optimize import minimize
+
+        # From a point on the region's edge where it is finite, descend within the region.
+        start, axes = points[np.nanargmin(values)], np.zeros((self.theta.size, free.size))
+        axes[free] = np.linalg.cholesky(self.cov[np.ix_(free, free)])
+        floor = self.likelihood(self.theta)[0] - z * z / 2
+        inside = {
+            "type": "ineq",
+            "fun": lambda u: self.likelihood(start + axes @ u)[0] - floor,
+            "jac": lambda u: self.likelihood(start + axes @ u)[1] @ axes,
+        }
+
+        def height(u: Array) -> float:
+            return min(g.link((start + axes @ u)[None])[0, 0], np.nanmin(values) + 50)
+
+        end = minimize(height, np.zeros(free.size), method="SLSQP", constraints=inside, tol=1e-10)
+        return end.fun if end.success else np.nan
+
+    def _finite_end(self, quantity: Quantity, i: int, z: float) -> float:
         point, last = self.theta, np.nan
         for _ in range(10):
             point, value, _ = self._unlimited(quantity.guided(point).entry(i), z)
@@ -57,7 +102,7 @@ class Profiler:
     def _unlimited(self, g: Quantity, z: float) -> _Point:
         """An end that only the search's own limits hold in place is open."""
         found, (_, low, high, *_) = self._search(g, z), self.space
-        stuck = (low < high) & ((found.theta <= low) | (found.theta >= high))
+        stuck = (low < high) & ((found.theta == low) | (found.theta == high))
         if not stuck.any() or not np.isfinite(found.value):
             return found
         space = self.space._replace(
@@ -74,32 +119,72 @@ class Profiler:
         value, change = g.linearise(theta, np.diag(sizes))
         return value[0], change[:, 0] / sizes
 
-    def _climb(self, g: Quantity, start: Array, target: float, stiffness: float) -> _Point | None:
+    def _penalised(self, g: Quantity, target: float, stiffness: float) -> Objective:
         def penalised(theta: Array) -> tuple[float, Array]:
             (height, grad), (value, slope) = self.likelihood(theta), self._linearise(g, theta)
             force = stiffness * (value - target)
             return height - 0.5 * force * (value - target), grad - force * slope
 
+        return penalised
+
+    def _climb(self, g: Quantity, start: Array, target: float, stiffness: float) -> _Point | None:
+        penalised = self._penalised(g, target, stiffness)
         end = maximise(penalised, start, self.space.low, self.space.high, tolerance=1e-9)
         if not end.converged:
             return None
         fall = self.likelihood(self.theta)[0] - self.likelihood(end.x)[0]
         return _Point(end.x, g.link(end.x[None])[0, 0], np.sqrt(2 * max(fall, 0.0)))
 
-    def _higher_ridge(
-        self, g: Quantity, found: _Point, spring: tuple[float, float]
-    ) -> _Point | None:
-        """A point as far out with a higher likelihood, at quite another lambda."""
-        if self.space.shape is None:
-            return None
-        for lam in _OTHER_LAMBDAS:
-            start = found.theta.copy()
-            start[self.space.shape] = lam
-            other = self._climb(g, start, *spring)
-            nearer = other and abs(other.value - spring[0]) <= abs(found.value - spring[0]) * 1.5
-            if other and nearer and other.root < found.root - 1e-3:
-                return other
-        return None
+    def _has_other_ridge(self, g: Quantity, found: _Point, spring: tuple[float, float]) -> bool:
+        """Whether, this far out, the likelihood rises again at quite another lambda."""
+        if (slot := self.space.shape) is None:
+            return False
+        penalised, lam = self._penalised(g, *spring), found.theta[slot]
+        top = penalised(found.theta)[0]
+        for others in (_LAMBDAS[lam + 0.3 < _LAMBDAS], _LAMBDAS[lam - 0.3 > _LAMBDAS][::-1]):
+            point, last = found.theta, top
+            for other in others[np.abs(others) <= self.space.high[slot]]:
+                _, low, high, *_ = self._holding(other)
+                end = maximise(penalised, point.clip(low, high), low, high, tolerance=1e-5)
+                if end.value > last + 1e-4:
+                    return True
+                if not end.value > top - _HOPELESS:
+                    break
+                point, last = end.x, end.value
+        return False
+
+    def _holding(self, lam: float) -> Space:
+        low, high = self.space.low.copy(), self.space.high.copy()
+        low[self.space.shape] = high[self.space.shape] = lam
+        return self.space._replace(low=low, high=high, shape=None)
+
+    def _lambda_by_lambda(self, g: Quantity, z: float, found: _Point) -> _Point:
+        """The farthest of the ends with lambda held, each of which has only one ridge."""
+        from scipy.optimize import minimize_scalar
+
+        peak, slot = self.likelihood(self.theta)[0], self.space.shape
+        tops, ends = {float(self.theta[slot]): self.theta}, [found]
+
+        def shortfall(lam: float) -> float:
+            space, start = self._holding(lam), tops[min(tops, key=lambda one: abs(one - lam))]
+            try:
+                start = start.clip(space.low, space.high)
+                top = find_maximum(self.likelihood, [start], space, probe=False)
+            except FitError:
+                return _OUTSIDE
+            tops[lam], left = top.theta, z * z - 2 * (peak - top.value)
+            if left <= 0:
+                return _OUTSIDE - left
+            held = Profiler(self.likelihood, space, top.theta, top.cov)
+            ends.append(held._search(g, np.sign(z) * np.sqrt(left)))
+            return np.nan_to_num(-np.sign(z) * ends[-1].value, nan=_OUTSIDE, neginf=-_OUTSIDE)
+
+        order = np.argsort(np.abs(_LAMBDAS - self.theta[slot]))
+        best = order[np.argmin([shortfall(lam) for lam in _LAMBDAS[order]])]
+        if 0 < best < _LAMBDAS.size - 1:
+            around = _LAMBDAS[[best - 1, best + 1]]
+            minimize_scalar(shortfall, bounds=around, method="bounded", options={"xatol": 0.03})
+        return max(ends, key=lambda end: np.nan_to_num(z * end.value, nan=-np.inf))
 
     def _search(self, g: Quantity, z: float) -> _Point:
         centre, slope = self._linearise(g, self.theta)
@@ -119,11 +204,8 @@ class Profiler:
                 pull = (inside + pull) / 2
                 continue
             if abs(found.root - goal) < 1e-6:
-                if (other := self._higher_ridge(g, found, spring)) is None:
-                    return found
-                inside, beyond, theta, heading = pull, np.inf, other.theta, 0 * heading
-                previous, pull = (pull, other.root), 1.1 * pull
-                continue
+                several = self._has_other_ridge(g, found, spring)
+                return self._lambda_by_lambda(g, z, found) if several else found
             if found.root > goal:
                 beyond = pull
             elif pull > _FARTHEST or abs(found.value - centre) > 700 + 10 * error:
@@ -139,4 +221,5 @@ class Profiler:
             pull = pull + (goal - found.root) / rise if rise > 0 else np.inf
             if not inside < pull < min(beyond, 2.5 * inside + goal):
                 pull = min((inside + beyond) / 2, 2.5 * inside + goal)
-        return _Point(theta, np.nan)
+        lost = _Point(theta, np.nan)
+        return lost if self.space.shape is None else self._lambda_by_lambda(g, z, lost)

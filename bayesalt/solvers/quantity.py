@@ -55,6 +55,7 @@ class Quantity:
         return Quantity(
             self.index,
             moved(self.link),
+            can_be_infinite=self.can_be_infinite,
             guide=None if guide is None else lambda z: moved(guide(frame @ z)),
         )
 

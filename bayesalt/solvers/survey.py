@@ -91,7 +91,7 @@ def falls_off(objective: Objective, top: Peak, slot: int) -> bool:
     """
     held, sd = np.arange(top.x.size) == slot, np.hypot.reduce(top.factor[slot])
     for side in (-1, 1):
-        last, masses = top, []
+        last, masses = top, list[float]()
         for distance in side * sd * 2.0 ** np.arange(1, 9):
             start = np.where(held, top.x + distance, last.x)
             scales = np.where(held, abs(distance), np.hypot.reduce(last.factor, axis=1))

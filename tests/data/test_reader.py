@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesalt as ba
-from bayesalt.data import files
+from bayesalt.data import tables
 
 ROWS = [
     ["time", "status", "count", "temp"],
@@ -192,7 +192,7 @@ def test_a_zero_one_stress_is_not_a_flag():
         ('time,x\n5,"a\n6,b\n7,c\n8,d\n', "row 2.*quotation mark"),
         ("time;x\n408;1\n1,764;2\n", "row 3.*could be 1764 or 1.764.*decimal"),
         ("time\tx\n408\t1\n1.764\t2\n", "row 3.*could be"),
-        ("time\n5\nTotal\n", "row 3.*not a number"),
+        ("time\n5\nlost\n", "row 3.*not a number"),
         ("time,time\n5,6\n", "two columns"),
         ("hours,cycles\n5,6\n", "could each be the time"),
         ("time,weight\n5,3\n6,1\n", "could be a count"),
@@ -203,7 +203,7 @@ def test_a_zero_one_stress_is_not_a_flag():
         ("time,Failures,Suspensions\n3,4,0\n5,1,9\n", "number of failures or survivors"),
         ("time,x\n1,2\n\ntime,x,note\n3,4,a\n", "row 5 has more cells|row 4 has more cells"),
         ("Time,Time to Failure\n3,1\n", "could each be the time"),
-        ("unit,time\na,3\nb,5\nAverage,4\n", "row 4.*summary"),
+        ("unit,time\na,3\nb,5\nAverage,9\n", "row 4.*summary"),
         ("Previous Readout,time\n1,3\n", "lower bound"),
         ("time,x,note\n5,130,\n1,200,130,\n", "row 3 has more cells"),
         ("a,b\n1,2\n", "no column of times"),
@@ -316,7 +316,7 @@ def test_questions_in_the_wrong_unit_do_not_pass_quietly(mle):
 
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):
     with open(tmp_path / "large.csv", "wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
+        file.truncate(tables.MAX_BYTES + 1)
     with pytest.raises(ba.DataError, match="100 MB"):
         ba.read(tmp_path / "large.csv")
 

@@ -1,14 +1,16 @@
 """`Custom`: priors and a life distribution written in PyMC, with all the rest supplied."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import readings
-from bayesalt.data.lifedata import LifeData, match, numeric_column
-from bayesalt.data.reader import Source, as_life_data
+from bayesalt.data.lifedata import LifeData, match
+from bayesalt.data.reader import Source
+from bayesalt.data.stresses import as_life_data, numeric_column
 from bayesalt.errors import DataError, choose, listing, unknown
 from bayesalt.fits.interface import Outline
 from bayesalt.fits.parametric import ParametricModel
@@ -27,6 +29,7 @@ from bayesalt.parts.rules import RULES, require_rule_for
 from bayesalt.parts.schedules import Schedule
 
 _RULES = {name: RULES[name] for name in ("cumulative_exposure", "failure_rate")}
+_UNIT = re.compile(r"[\s°%]|[A-Za-z]{2,}$|V$")  # Where a unit may begin, after a number.
 
 
 class Custom(ParametricModel):
@@ -143,6 +146,7 @@ def _relations(
                 raise DataError(
                     f"{error}. If these are labels, give categorical=[{name!r}]"
                 ) from None
+            text = False
         kinds[name] = "categorical" if text or listed else "linear"
     for name in labels:
         if not any(
@@ -164,4 +168,6 @@ def _each(schedules: Schedules | None) -> list[Schedule]:
 
 def _mostly_numbers(labels: Array) -> bool:
     """A slip in one cell must not turn a stress into codes."""
-    return bool(np.mean([bool(readings(str(cell).split()[0])) for cell in labels[:1000]]) > 0.5)
+    return bool(
+        np.mean([bool(readings(_UNIT.split(str(cell))[0])) for cell in labels[:1000]]) > 0.5
+    )

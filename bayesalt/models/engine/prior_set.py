@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesalt.common.arguments import Array
-from bayesalt.data.names import variable_name
+from bayesalt.data.names import require_distinct_variables, variable_name
 from bayesalt.errors import DataError, FitError, listing
 from bayesalt.fits.imported import values_of
 from bayesalt.fits.interface import DEEPEST, Limited, NoPriorDraws, PriorSet, Variables
@@ -65,6 +65,7 @@ class KernelPriors(PriorSet):
         return self.coordinates.thetas(x)
 
     def variables(self, x: Array) -> Variables:
+        require_distinct_variables(self.engine.parameters.names)
         quantity, thetas = self.engine.parameters.quantity(), self.thetas(x)
         found = dict(zip(quantity.index, quantity.values(thetas).T))
         if self.each[0].rising:
@@ -78,6 +79,7 @@ class KernelPriors(PriorSet):
     def locate(self, draws: xr.Dataset) -> Array:
         """From the priors' own quantities, which is exact, if they agree with the parameters."""
         parameters = self.engine.parameters
+        require_distinct_variables(parameters.names)
         names = [variable_name(name) for name in parameters.names]
         own = [variable_name(prior.name) for prior in self.each]
         x = None

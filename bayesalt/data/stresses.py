@@ -1,0 +1,86 @@
+"""The data as a model takes them, once it has named the columns that are its stresses."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.common.arguments import Array
+from bayesalt.data import names, suspicions
+from bayesalt.data.cells import Sheet
+from bayesalt.data.lifedata import Guesses, LifeData, match, missing_value, place, take
+from bayesalt.data.reader import Source, read
+from bayesalt.data.tables import Table
+from bayesalt.data.units import stress_in
+from bayesalt.errors import DataError, DataWarning, unknown, warn
+
+
+def as_life_data(data: Source, stresses: Iterable[str]) -> LifeData:
+    """What a model was given as data. Its stresses are never taken for another role."""
+    if not isinstance(data, LifeData):
+        return read(data, ignore=stresses)
+    for stress in stresses:
+        guesses = data._guesses
+        if (name := guesses.count) and not match(stress, data.columns) and match(stress, [name]):
+            data = replace(
+                data,
+                count=np.ones(len(data)),
+                columns={**data.columns, name: data.count},
+                notes=tuple(note for note in data.notes if not note.startswith(f"Column {name!r}")),
+                _guesses=replace(guesses, count=None, single=True),
+            )
+        elif guesses.status and match(stress, data.columns) == guesses.status:
+            again = replace(guesses, status=None, coding=None, all_failed=True)
+            data = replace(data, upper=data.lower, _guesses=again)
+    return data
+
+
+def find_column(data: LifeData, name: object) -> str:
+    """The heading of a stress column, or an error that lists those there are."""
+    found = match(name, data.columns)
+    if found is None:
+        raise unknown("column", name, data.columns)
+    return found
+
+
+def numeric_column(data: LifeData, column: str) -> tuple[Array, str]:
+    """A column that must hold finite numbers; and its heading, with any unit from its cells."""
+    values, title = data.columns[column], column
+    if values.dtype != float:
+        labels = np.arange(len(data)) if data._labels is None else data._labels
+        found = stress_in(Sheet(Table({column: values}, labels), None), column)
+        if found is None:
+            raise DataError(data._not_numeric.get(column, f"column {column!r} must hold numbers"))
+        (values, unit), (name, stated) = found, names.heading(column)
+        if stated and names.key(names.temperature_unit(stated) or stated) != names.key(unit):
+            raise DataError(f"column {column!r} is headed {stated}, but its cells are in {unit}")
+        title = f"{name} ({unit})"
+    if np.isinf(values).any():
+        raise DataError(f"{place(data, int(np.isinf(values).argmax()), column)}: it is infinite")
+    return values, title
+
+
+def for_model(data: LifeData, used: Iterable[str]) -> LifeData:
+    """The data as a model that uses these columns must have them: complete and plausible."""
+    columns = list(used)
+    for column in data._guesses.unstored.keys() & set(columns):
+        raise DataError(data._guesses.unstored[column])
+    missing = np.zeros(len(data), dtype=bool)
+    for column in columns:
+        missing |= pd.isna(data.columns[column])
+    for column in data._flag_like:
+        if column not in columns:
+            raise suspicions.flag_error(data, column, [] if missing.any() else columns)
+    if missing.any():
+        if not data._drop_missing:
+            column = next(one for one in columns if pd.isna(data.columns[one]).any())
+            raise missing_value(place(data, int(pd.isna(data.columns[column]).argmax()), column))
+        if missing.all():
+            raise DataError("no rows are left once those with a missing value are dropped")
+        kept = take(data, np.flatnonzero(~missing))
+        data = replace(kept, dropped=data.dropped + int(missing.sum()))
+    if data._guesses == Guesses():
+        return data
+    warn(found := suspicions.judge(data, columns), DataWarning)
+    return replace(data, notes=(*data.notes, *found), _guesses=Guesses())

@@ -1,0 +1,96 @@
+"""Cells that hold more than a number: a unit, as in ``1800 h``, or a mark for an open end."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from bayesalt.common.arguments import Array
+from bayesalt.data.cells import Cells, Numbers, Sheet
+from bayesalt.data.names import TIME_UNITS, temperature_unit, time_unit
+
+_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+_OPEN = re.compile(
+    r"(?P<below>[-\u2212](inf(inity)?|\u221e))|(?P<above>\+?(inf(inity|ty)?|\u221e)|>|\+|open|"
+    r"censored|survived|suspended|running|never)|[-\u2013\u2014*.\u2022\u2026]+|n\.a\.|missing",
+    re.I,
+)
+_QUANTITY = re.compile(
+    r"([<>]?\s*[-+\u2212]?[\d.,' ]*\d(?:[eE][-+]?\d+)?)"
+    r"\s*(\+?)\s*((?:[°%]|[^\W\d_])[^\d+]*?)\.?\s*(\+?)"
+)
+
+
+def _split(cells: Cells) -> tuple[Cells, list[str | None]]:
+    """The column without its units, and the unit of each distinct cell."""
+    found: dict[int, re.Match[str]] = {}
+    for code, (_, values) in cells.written.items():
+        text = unicodedata.normalize("NFKC", str(cells.texts[code])[:100].replace("º", "°"))
+        if not values and (parts := _QUANTITY.fullmatch(text)):
+            found[code] = parts
+    if not found:
+        return cells, []
+    distinct = list(enumerate(cells.distinct[1]))
+    bare = (
+        f"{found[i][1]}{found[i][2] or found[i][4]}" if i in found else one for i, one in distinct
+    )
+    return cells.rewritten(bare), [found[i][3] if i in found else None for i, _ in distinct]
+
+
+def is_open(cells: Cells) -> Array:
+    """Which rows of a column of bounds are left open, by a blank or by another tool's mark."""
+    if cells.raw.dtype.kind == "f":
+        return ~np.isfinite(cells.raw)
+    return cells.spread((not text or bool(_OPEN.fullmatch(text)) for text in cells.texts), bool)
+
+
+def opened(cells: Cells, upper: bool) -> Cells:
+    """The column of bounds with each such mark as a blank, or as 0 if it is minus infinity."""
+    if cells.raw.dtype.kind == "f":
+        raw = np.where(cells.raw == -np.inf, -np.inf if upper else 0.0, cells.raw)
+        return Cells(cells.name, raw.astype(cells.raw.dtype), cells.labels)
+
+    def plain(cell: object, text: str | None) -> object:
+        if not text or not (found := _OPEN.fullmatch(text)):
+            return cell
+        if found["below"] or found["above"]:
+            return cell if upper == bool(found["below"]) else np.inf if upper else 0.0
+        return None
+
+    return cells.rewritten(map(plain, cells.distinct[1], cells.texts)) if cells.written else cells
+
+
+def times_in(sheet: Sheet, cells: Cells) -> tuple[Numbers, str | None]:
+    """A column of times and its unit: the heading's, or else the longest that the cells have."""
+    (bare, written), stated = _split(cells), time_unit(cells.name)
+    units = [one and TIME_UNITS.get(one.lower()) for one in written]
+    if not written or any(one and not unit for one, unit in zip(written, units)):
+        found = sheet.numbers_in(cells)
+        return found, "hours" if found.durations else stated
+    found, factors = sheet.numbers_in(bare), []
+    unit = stated or max(filter(None, units), key=lambda one: _SECONDS.get(one, 0))
+    for code, own in enumerate(units):
+        if own is None and not stated and _is_time(found.values[cells.distinct[0] == code]):
+            raise cells.error(code, "has no unit, though other times have one")
+        if own not in (None, unit) and not {own, unit} <= _SECONDS.keys():
+            raise cells.error(code, f"is not in {unit}: give all times in one unit")
+        factors.append(_SECONDS[own] / _SECONDS[unit] if own and own != unit else 1.0)
+    return Numbers(found.values * cells.spread(factors, float), found.marks), unit
+
+
+def _is_time(values: Array) -> bool:
+    return bool(((values > 0) & (values < np.inf)).any())
+
+
+def stress_in(sheet: Sheet, name: str) -> tuple[Array, str] | None:
+    """The numbers and the unit of a column whose cells have a unit; None if none has."""
+    cells = sheet.columns[name]
+    bare, written = _split(cells)
+    units = [one and (temperature_unit(one) or one) for one in written]
+    if (first := next(filter(None, units), None)) is None:
+        return None
+    found = sheet.numbers_in(bare)
+    for code, (unit, text) in enumerate(zip(units, cells.texts)):
+        if text is not None and (unit != first or "+" in text[1:] or text[0] in "<>"):
+            raise cells.error(code, f"is not a plain number in {first}, as other cells are")
+    return found.values, first
