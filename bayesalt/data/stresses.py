@@ -82,5 +82,5 @@ def for_model(data: LifeData, used: Iterable[str]) -> LifeData:
         data = replace(kept, dropped=data.dropped + int(missing.sum()))
     if data._guesses == Guesses():
         return data
-    warn(found := suspicions.judge(data, columns), DataWarning)
+    warn(found := suspicions.judge(data, data._guesses, columns), DataWarning)
     return replace(data, notes=(*data.notes, *found), _guesses=Guesses())

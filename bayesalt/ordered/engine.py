@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array, positive
-from bayesalt.data.reader import Source
+from bayesalt.data.reader import Source, read
 from bayesalt.data.stresses import as_life_data, find_column, for_model, numeric_column
 from bayesalt.errors import DataError, choose, listing
 from bayesalt.fits.interface import Engine, OwnFigure
@@ -59,7 +59,8 @@ class OrderedEngine(Engine):
         self._given |= {"alpha": alpha, "beta": beta, "severe": severe}
         data = as_life_data(source, [stress])
         column = find_column(data, stress)
-        data = for_model(data, [column])
+        # The grid has its own warning for failures that were recorded at readouts.
+        data = for_model(read(data, inspected=False), [column])
         ranked, group = np.unique(self._sign * numeric_column(data, column)[0], return_inverse=True)
         self.levels, count = self._sign * ranked + 0.0, ranked.size
         if not 2 <= count <= _MAX_LEVELS:

@@ -4,7 +4,7 @@ A suspicion is a warning that names the keyword for each reading. It is an error
 reading is surely wrong. `benchmarks/false_alarms.py` measures how often a right file is suspected.
 """
 
-from bayesalt.data.lifedata import LifeData
+from bayesalt.data.lifedata import Guesses, LifeData
 from bayesalt.data.suspicions import columns, times
 from bayesalt.data.suspicions.columns import flag_error
 from bayesalt.data.suspicions.levels import Levels
@@ -12,9 +12,9 @@ from bayesalt.data.suspicions.levels import Levels
 __all__ = ["flag_error", "judge"]
 
 
-def judge(data: LifeData, stresses: list[str]) -> list[str]:
+def judge(data: LifeData, guesses: Guesses, stresses: list[str]) -> list[str]:
     """The warnings. Of the accounts of what the times are, only the most specific is given."""
-    guesses, levels = data._guesses, Levels(data, stresses)
+    levels = Levels(data, stresses, guesses)
     spare = [name for name in guesses.spare if name not in stresses]
     account = (
         (guesses.all_failed and (columns.readings(levels, spare) or columns.status(levels, spare)))

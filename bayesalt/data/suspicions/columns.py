@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import text_of
-from bayesalt.data.lifedata import LifeData
+from bayesalt.data.lifedata import Guesses, LifeData
 from bayesalt.data.names import heading, key
 from bayesalt.data.suspicions.levels import Levels, log_choices, numbered
 from bayesalt.errors import DataError, listing
@@ -92,7 +92,9 @@ def _how(name: str, values: list[str], survivor: str | None) -> str:
 def flag_error(data: LifeData, name: str, stresses: list[str]) -> DataError:
     """For a column whose words are those of a status, while every row counts as a failure."""
     best = min(
-        _marks(Levels(data, stresses), data.columns[name]), default=None, key=lambda one: one.chance
+        _marks(Levels(data, stresses, Guesses()), data.columns[name]),
+        default=None,
+        key=lambda one: one.chance,
     )
     survivor = best.value if best and best.chance <= _LIKELY else None
     sign = "" if survivor is None else f", and {survivor!r} goes with the longest times"
@@ -106,9 +108,9 @@ def status(levels: Levels, spare: list[str]) -> str | None:
     """A column of few values, or a sparse mark, that goes with the longest times."""
     data = levels.data
     for name in spare:
-        if name in data._guesses.unstored:
+        if name in levels.guesses.unstored:
             return (
-                f"In {data._guesses.unstored[name]}. Every unit was read as a failure; if this "
+                f"In {levels.guesses.unstored[name]}. Every unit was read as a failure; if this "
                 f"column is not the status, read with ignore=[{name!r}] (--ignore)."
             )
         codes, values = _values(data.columns[name])

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from bayesalt.common.arguments import Array
-from bayesalt.data.lifedata import LifeData, last_seen
+from bayesalt.data.lifedata import Guesses, LifeData, last_seen
 
 _SAMPLE = 200  # The distinct times from which their rounding is judged.
 _BELOW = 5  # The distinct times below a tie from which their spacing there is judged.
@@ -34,8 +34,8 @@ def shown(times: Array) -> str:
 
 
 class Levels:
-    def __init__(self, data: LifeData, stresses: list[str]) -> None:
-        self.data, self._stresses = data, stresses
+    def __init__(self, data: LifeData, stresses: list[str], guesses: Guesses) -> None:
+        self.data, self._stresses, self.guesses = data, stresses, guesses
         self.time, self.failed = last_seen(data), data.upper < np.inf
 
     @cached_property

@@ -17,7 +17,7 @@ def ties(levels: Levels) -> str | None:
         return None
     units, times = levels.data.count[np.isin(levels.time, stops)].sum(), shown(stops)
     how = f"read with stopped={times} (--stopped)"
-    if np.isin(levels.time[~levels.last], stops).any() or not levels.data._guesses.exact:
+    if np.isin(levels.time[~levels.last], stops).any() or not levels.guesses.exact:
         how = "mark them in a status column"
     return (
         f"{units:,.0f} units share the longest time at their level, {times}, and were read as "
@@ -53,7 +53,7 @@ def readouts(levels: Levels) -> str | None:
         "exact, with inspected=False (--inspected no)."
     )
     last = f" If those at the last were still running, add stopped={shown(times[-1:])} (--stopped)."
-    return note + last * data._guesses.all_failed
+    return note + last * levels.guesses.all_failed
 
 
 def coding(levels: Levels, coding: Coding) -> str | None:
