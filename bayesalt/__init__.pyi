@@ -17,7 +17,9 @@ from .graph.distributions import GeneralizedGamma as GeneralizedGamma
 from .graph.distributions import GumbelII as GumbelII
 from .graph.distributions import Lifetime as Lifetime
 from .models.constant import ConstantStress as ConstantStress
+from .models.custom.model import Custom as Custom
 from .models.gumbel import GumbelStepStress as GumbelStepStress
+from .models.modes.model import CompetingModes as CompetingModes
 from .models.step import StepStress as StepStress
 from .models.wu.model import ExponentialStepStress as ExponentialStepStress
 from .ordered.model import ProschanSingpurwalla as ProschanSingpurwalla
@@ -35,4 +37,3 @@ from .parts.schedules import Ramp as Ramp
 from .parts.schedules import Steps as Steps
 
 __version__: str
-from .models.custom.model import Custom as Custom

@@ -16,6 +16,7 @@ _MODELS = {
     "wu": "models.wu.model:ExponentialStepStress",
     "gumbel": "models.gumbel:GumbelStepStress",
     "ordered": "ordered.model:ProschanSingpurwalla",
+    "modes": "models.modes.model:restored",
     "custom": "models.custom.model:Custom",
 }
 FITS: dict[str, Restorer] = RESTORERS | ORDERED_RESTORERS

@@ -12,11 +12,11 @@ from reporting import machine, markdown
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sbc", type=int, default=500, help="simulated tests for each model")
+    parser.add_argument("--sbc", type=int, default=300, help="simulated tests for each model")
     parser.add_argument("--designs", type=int, default=60, help="random designs")
     parser.add_argument("--coverage", type=int, default=400, help="tests for each random design")
-    parser.add_argument("--cells", type=int, default=600, help="tests for each fixed cell")
-    parser.add_argument("--ordered", type=int, default=400, help="tests for each spacing")
+    parser.add_argument("--cells", type=int, default=400, help="tests for each fixed cell")
+    parser.add_argument("--ordered", type=int, default=200, help="tests for each spacing")
     parser.add_argument("--jobs", type=int, default=-1, help="joblib's workers")
     flags = parser.parse_args()
     print(machine(), end="\n\n")

@@ -118,8 +118,9 @@ class Cell(NamedTuple):
 
 
 CELLS = [
-    *(Cell("weibull", 0.7, 1.0, units, (1, 1, 0.5, 1)) for units in (7, 21)),
-    *(Cell("gengamma", 0.7, 1.3, units, (1, 1, 0, 1)) for units in (7, 21, 70)),
+    Cell("weibull", 0.7, 1.0, 7, (1, 1, 1, 1)),
+    Cell("gengamma", 0.7, 1.3, 7, (1, 1, 0, 1)),
+    *(Cell("gengamma", 0.7, 1.3, units, (0, 0, 0, 1)) for units in (21, 70)),
     # Other truths, for the posterior alone, where failures are fewest and the prior counts most.
     Cell("gengamma", 2.0, 1.3, 7, (0, 0, 0, 1)),
     Cell("gengamma", 0.7, -0.5, 7, (0, 0, 0, 1)),

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import preliz as pz
-from scipy import stats
+from scipy import special, stats
 
 import bayesalt as ba
 from bayesalt.common.parallel import run_all
@@ -127,6 +127,47 @@ def proschan_singpurwalla(rng: np.random.Generator) -> Pairs:
     return pairs
 
 
+def lots(rng: np.random.Generator) -> Pairs:
+    """Six lots of eight units at two stresses, stopped at 250."""
+    truth = {"intercept": rng.normal(5, 0.5), "x": rng.normal(-1, 0.5)}
+    truth |= {"sigma": rng.lognormal(-0.7, 0.4), "lot_sd": abs(rng.normal(0, 0.7))}
+    priors = {"intercept": pz.Normal(5, 0.5), "x": pz.Normal(-1, 0.5)}
+    priors |= {"sigma": pz.LogNormal(-0.7, 0.4), "lot_sd": pz.HalfNormal(0.7)}
+    lot, x, effects = np.arange(6).repeat(8), np.arange(48) % 2, rng.normal(0, truth["lot_sd"], 6)
+    life = np.exp(truth["intercept"] + truth["x"] * x + effects[lot])
+    life *= rng.weibull(1 / truth["sigma"], 48)
+    data = {"time": life.clip(max=250), "failed": life < 250, "x": x, "lot": lot}
+    model = ba.ConstantStress(data, "weibull", {"x": "linear"}, lots="lot", priors=priors)
+    posterior = _posterior(model, rng)
+    mean = np.exp(truth["intercept"] + truth["lot_sd"] ** 2 / 2) * special.gamma(1 + truth["sigma"])
+    return _pairs(posterior, truth) | {
+        "lot 0": (effects[0], posterior.draws("lot_effects")[..., 0]),
+        "a new lot's mean": (mean, posterior.draws("mttf", {"x": 0})),
+    }
+
+
+def modes(rng: np.random.Generator) -> Pairs:
+    """Two Weibull modes in 40 units at two stresses, stopped at 200."""
+    priors = {
+        "intercept": pz.Normal(5, 0.5),
+        "x": pz.Normal(-1, 0.5),
+        "sigma": pz.LogNormal(-0.7, 0.4),
+    }
+    x, truth, lives, survival = np.arange(40) % 2, {}, [], 1.0
+    for mode in "ab":
+        own = rng.normal(5, 0.5), rng.normal(-1, 0.5), rng.lognormal(-0.7, 0.4)
+        truth |= {f"{mode}::{name}": value for name, value in zip(priors, own)}
+        lives.append(np.exp(own[0] + own[1] * x) * rng.weibull(1 / own[2], 40))
+        survival *= stats.weibull_min.sf(50, 1 / own[2], scale=np.exp(own[0]))
+    life, cause = np.min(lives, axis=0), np.array([*"ab"])[np.argmin(lives, axis=0)]
+    data = {"time": life.clip(max=200), "failed": life < 200, "x": x, "mode": cause}
+    single = ba.ConstantStress(data, "weibull", {"x": "linear"}, priors=priors)
+    posterior = _posterior(ba.CompetingModes(dict.fromkeys("ab", single)), rng)
+    return _pairs(posterior, truth) | {
+        "R(50)": (survival, posterior.draws("reliability", 50, {"x": 0}))
+    }
+
+
 MODELS: dict[str, Callable[[np.random.Generator], Pairs]] = {
     "Weibull-Arrhenius": weibull_arrhenius,
     "generalized gamma": generalized_gamma,
@@ -134,6 +175,8 @@ MODELS: dict[str, Callable[[np.random.Generator], Pairs]] = {
     "Gumbel-II steps": gumbel,
     "Proschan-Singpurwalla": proschan_singpurwalla,
     "wrong on purpose: survivors as failures": partial(weibull_arrhenius, wrong=True),
+    "lots": lots,
+    "competing modes": modes,
 }
 
 

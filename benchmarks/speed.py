@@ -118,6 +118,16 @@ def priors() -> Iterator[Line]:
         yield f"a further posterior with {name}", *figures, "1.5 at most", seconds <= 1.5 * normal
 
 
+def lots() -> Iterator[Line]:
+    path = HERE.parent / "tests" / "reference" / "vessels_simulated.csv"
+    # The first of each side's four runs fills its caches.
+    runs = [np.median(_trial("lots", side, path)[1:], axis=0) for side in SIDES]
+    yield _ratio("a posterior with 8 lots", *(seconds for seconds, _ in runs), 5)
+    yield _ratio(
+        "the same, for 1,000 effective draws", *(1000 * seconds / ess for seconds, ess in runs), 0
+    )
+
+
 def scaling() -> Iterator[Line]:
     last = None
     for rows in (1_000, 10_000, 100_000, 1_000_000):
@@ -168,11 +178,16 @@ def study(scratch: Path) -> Iterator[Line]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("ratios", "priors", "scaling"), help="one table")
+    parser.add_argument("--only", choices=("ratios", "priors", "lots", "scaling"), help="one table")
     only = parser.parse_args().only
     print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as folder:
-        parts = {"ratios": study(Path(folder)), "priors": priors(), "scaling": scaling()}
+        parts = {
+            "ratios": study(Path(folder)),
+            "priors": priors(),
+            "lots": lots(),
+            "scaling": scaling(),
+        }
         for name, part in parts.items():
             if only in (None, name):
                 lines = [(*line[:-1], "yes" if line[-1] else "NO") for line in part]

@@ -45,6 +45,10 @@ def _model(family, frame):
     return ba.ConstantStress(frame, family, designs.STRESS[family], priors=_priors(family, frame))
 
 
+def _least_ess(idata):
+    return min(float(one.min()) for one in az.ess(idata["posterior"].to_dataset()).values())
+
+
 def posteriors(side, family, path, count):
     """The seconds and the worst parameter's bulk ESS of each of several posteriors in a row."""
     frame, results = pd.read_csv(path), []
@@ -55,9 +59,7 @@ def posteriors(side, family, path, count):
             seconds, idata = timed(
                 lambda seed=seed: _model(family, frame).sample(random_seed=seed).idata
             )
-        results.append(
-            (seconds, float(az.ess(idata["posterior"].to_dataset()).to_dataarray().min()))
-        )
+        results.append((seconds, _least_ess(idata)))
     return results
 
 
@@ -67,6 +69,22 @@ def sweep(side, family, path):
         return timed(lambda: [baseline.sample(family, frame, 1, sd) for sd in widths])[0]
     priors = {f"{sd:.2f}": _priors(family, frame, sd) for sd in widths}
     return timed(lambda: _model(family, frame).prior_sweep(priors, random_seed=1))[0]
+
+
+def lots(side, path):
+    """As `posteriors`, for the simulated vessels' eight lots."""
+    frame = pd.read_csv(path)
+    priors = {"log_scale": pz.Normal(7, 10), "lot_sd": pz.LogNormal(-0.6, 1.25)}
+    priors["mpa"] = pz.StudentT(3, 0, 3 / np.ptp(np.log(frame["mpa"])))
+
+    def job(seed):
+        if side == "baseline":
+            return baseline.sample_lots(frame, seed)
+        model = ba.ConstantStress(frame, "weibull", {"mpa": "power"}, lots="spool", priors=priors)
+        return model.sample(random_seed=seed).idata
+
+    runs = [timed(lambda seed=seed: job(seed)) for seed in range(4)]
+    return [(seconds, _least_ess(idata)) for seconds, idata in runs]
 
 
 def any_prior():

@@ -2,7 +2,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import HOSTILE, USE, dataset, motorettes
+from helpers import ARRHENIUS, HOSTILE, USE, case, dataset, motorettes
 from hypothesis import settings
 from lives import custom
 
@@ -32,11 +32,27 @@ def four_levels():
 def models(four_levels):
     """One model of each kind, with a use condition."""
     bulbs, use = dataset("light_bulbs"), {"volts": 2}
+    two = ARRHENIUS | {"volts": "power"}
     return {
         "constant": (motorettes("gengamma"), USE),
         "step": (ba.StepStress(bulbs, None, "lognormal", {"volts": "power"}), use),
         "wu": (ba.ExponentialStepStress(dataset("wu_step_stress")), {"x": 0}),
         "gumbel": (ba.GumbelStepStress(dataset("gumbel_simulated")), None),
+        "fixed": (
+            ba.ConstantStress(
+                dataset("glass_capacitors"),
+                "weibull",
+                two,
+                interactions=[list(two)],
+                fixed={"shape": 3},
+            ),
+            {"celsius": 170, "volts": 200},
+        ),
+        "lots": (ba.ConstantStress(case("lots"), "weibull", ARRHENIUS, lots="lot"), USE),
+        "modes": (
+            ba.CompetingModes(ba.ConstantStress(case("failure_modes"), "weibull", ARRHENIUS)),
+            USE,
+        ),
         "custom": (custom("weibull"), USE),
         "custom steps": (custom("steps"), use),
         "custom wald": (custom("wald"), USE),

@@ -24,6 +24,7 @@ OUTSIDE = ROOT.parent / "shared" / "data" / "outside"
 FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "gamma", "gumbel2", "gengamma"]
 HOSTILE = "<b>$x^$</b>&"
 PARAMETRIC = ["constant", "step", "wu", "gumbel", "custom", "custom steps", "custom wald"]
+PARAMETRIC += ["fixed", "lots", "modes"]
 KINDS = [*PARAMETRIC, "custom lots", "ordered"]
 ARRHENIUS, USE = {"celsius": "arrhenius"}, {"celsius": 130}
 # Every kind of row, with and without late entry.
@@ -56,6 +57,10 @@ def dataset(name):
 
 def motorettes(family="weibull", **keywords):
     return ba.ConstantStress(dataset("motorettes"), family, ARRHENIUS, **keywords)
+
+
+def case(name):
+    return ba.read(REFERENCE / "cases" / f"{name}.csv")
 
 
 def fluid(family="weibull", **keywords):

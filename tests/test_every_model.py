@@ -32,6 +32,9 @@ REFUSED_BY = {
     "life_stress": {"gumbel", "ordered"},
     "schedule": {*KINDS} - STEPPED,
     "regions": {*KINDS} - {"wu"},
+    "lot_effects": {*KINDS} - {"lots"},
+    **dict.fromkeys(["mode_shares", "mode", "without"], frozenset(KINDS) - {"modes"}),
+    "to_prior": {kind for kind in KINDS if kind.startswith(("custom", "ordered"))},
     "rates": {*KINDS} - {"ordered"},
 }
 CODE = {
@@ -86,6 +89,13 @@ def test_every_fit_answers_every_question(models, kind, verb):
         table = attempt(kind, name, lambda n=name, a=arguments: getattr(fit, n)(*a))
         if table is not None:
             assert_sound(table)
+    for name, arguments in (("lot_effects", []), ("mode_shares", [at])):
+        table = attempt(kind, name, lambda n=name, a=arguments: getattr(fit, n)(*a))
+        assert table is None or table["estimate"].notna().all()
+    for name in ("mode", "without"):
+        if (part := attempt(kind, name, lambda n=name: getattr(fit, n)("bond"))) is not None:
+            assert type(part) is type(fit)
+            assert_sound(part.reliability(t, at))
     if kind != "ordered" and verb in ("mle", "map", "given"):
         b10 = fit.quantile(0.1, at)["estimate"]
         assert fit.reliability(b10, at)["estimate"].item() == pytest.approx(0.9)
@@ -116,13 +126,26 @@ def test_every_check(models, kind):
     check = attempt(kind, "predictive_check", lambda: ba.predictive_check(posterior))
     assert check is None or check["observed"].between(0, 1).all()
     assert model.pymc_model.observed_RVs
+    if (priors := attempt(kind, "to_prior", posterior.to_prior)) is not None:
+        assert "carried" in set(model.with_priors(priors).priors["source"])
 
 
-AT_USE = ["probability", "life_stress", "survival", "hazard", "sensitivity", "rates"]
+UNTIMED = ["sensitivity", "residuals", "parameters", "lot_effects", "mode_shares"]
+AT_USE = ["probability", "life_stress", "survival", "hazard", "sensitivity", "rates", "mode_shares"]
 
 
 @pytest.mark.parametrize(
-    "name", [*AT_USE, "predictive", "residuals", "histogram", "schedule", "regions", "parameters"]
+    "name",
+    [
+        *AT_USE,
+        "predictive",
+        "residuals",
+        "histogram",
+        "schedule",
+        "regions",
+        "parameters",
+        "lot_effects",
+    ],
 )
 def test_every_plot_draws_on_the_given_axes(models, kind, name):
     model, at = models[kind]
@@ -134,7 +157,7 @@ def test_every_plot_draws_on_the_given_axes(models, kind, name):
         assert drawn is figure
         assert ax.has_data()
         assert ax.get_xlabel()
-        if model.data.time_unit and name not in ("sensitivity", "residuals", "parameters"):
+        if model.data.time_unit and name not in UNTIMED:
             assert model.data.time_unit in ax.get_xlabel() + ax.get_ylabel()
     assert plt.get_fignums() == []
 

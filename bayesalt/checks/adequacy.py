@@ -43,12 +43,12 @@ def predictive_check(
     ]
 
     def summarise(rows: Rows) -> Array:
-        parts = levels_of(rows)
+        parts = levels_of(test.pooled(rows))
         found = (nonparametric.estimate(rows.where(parts[one.number])) for one in shown)
         return np.concatenate([curve.at(t) for curve, t in zip(found, times)])
 
     picks = rng.integers(len(thetas), size=whole("n", n, 2))
-    simulated = [summarise(simulator.rows(theta, rng)) for theta in thetas[picks]]
+    simulated = [summarise(simulator.rows(theta, rng, renew=False)) for theta in thetas[picks]]
     points = np.quantile(simulated, [0.5, *tails(prob)], axis=0)
     names = np.repeat([one.name for one in shown], [t.size for t in times])
     return pd.DataFrame(

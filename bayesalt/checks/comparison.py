@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Seed
+from bayesalt.data.lifedata import require_same_rows
 from bayesalt.errors import DataError
-from bayesalt.fits.model import Model
+from bayesalt.fits.model import Model, engine_of
 from bayesalt.fits.point import MLE
 from bayesalt.fits.result import Result
 from bayesalt.parts.conditions import At
@@ -56,9 +58,11 @@ def compare(
 
 def require_same_data(models: Iterable[Model]) -> None:
     """Likelihoods can be compared only on the same observations."""
-    first, *others = (model.data for model in models)
+    first, *others = (engine_of(model).test for model in models)
     for other in others:
-        for name in ("lower", "upper", "entry", "count"):
-            mine, theirs = getattr(first, name), getattr(other, name)
-            if mine.shape != theirs.shape or (mine != theirs).any():
-                raise DataError("the models have different data, or the same rows in another order")
+        require_same_rows(first.data, other.data)
+        if not np.array_equal(first.cause_labels, other.cause_labels):
+            raise DataError(
+                "the models have different data: their likelihoods do not count the same causes "
+                "of failure"
+            )

@@ -1,5 +1,7 @@
 """The likelihood-ratio test, for models that really are nested."""
 
+from math import comb
+
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
@@ -23,6 +25,8 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
 
     ``small`` and ``big`` are MLEs, or models to fit. The result holds the ``statistic``, its
     degrees of freedom ``df``, and the chi-square ``p_value``: a low one speaks against ``small``.
+    Where ``big`` adds a spread, whose value 0 is on the edge of its range, the p-value is that of a
+    mixture of chi-square laws (Self and Liang, 1987): half the usual one, if it adds nothing else.
 
     Raises
     ------
@@ -39,11 +43,17 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
     engines = [life_engine(model) for model in models]
     structural = engines[0].comparable(engines[1])
     if structural and (why := engines[0].obstacle(engines[1])):
-        raise _not_nested(why, swapped=not engines[1].obstacle(engines[0]))
-    df = engines[1].parameters.size - engines[0].parameters.size
+        raise _not_nested(
+            why, swapped=engines[1].comparable(engines[0]) and not engines[1].obstacle(engines[0])
+        )
+    df = engines[1].parameters.free - engines[0].parameters.free
     if df < 1:
         raise _not_nested("the second has no more parameters than the first")
     fits = [one if isinstance(one, MLE) else one.mle() for one in (small, big)]
+    if not structural and any(engine.latent or engine.causes for engine in engines):
+        raise _not_nested(
+            "with lots or modes, the second must have the first's structure within it"
+        )
     if not structural and (why := _mismatch(*fits)):
         raise _not_nested(why)
     statistic = 2 * (fits[1].loglik - fits[0].loglik)
@@ -54,7 +64,11 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
     if any("barely bounded" in note for fit in fits for note in fit.warnings):
         warn(["A likelihood here has a plateau, so the chi-square p-value is only a rough guide."])
     statistic = max(statistic, 0.0)
-    return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)})
+    # Each spread that is 0 in the smaller model is estimated as 0 half of the time.
+    edges = len(engines[1].spreads) - len(engines[0].spreads)
+    chances = [chdtrc(df - k, statistic) if df > k else statistic < 1e-6 for k in range(edges + 1)]
+    p_value = np.average(chances, weights=[comb(edges, k) for k in range(edges + 1)])
+    return pd.Series({"statistic": statistic, "df": df, "p_value": p_value})
 
 
 def _not_nested(why: str, swapped: bool = False) -> DataError:
@@ -85,7 +99,7 @@ def _mismatch(small: MLE, big: MLE) -> str | None:
             theta[None], test.tested, test.group[rows], 0.0 * rows, log_s
         )[0]
 
-    goal, axes = log_lives(inner, inner.centre), outer.axes
+    goal, axes = log_lives(inner, inner.centre), outer.axes[-outer.engine.parameters.free :]
 
     def gaps(steps: Array) -> Array:
         return np.nan_to_num(log_lives(outer, outer.centre + steps @ axes) - goal, nan=1e3).clip(

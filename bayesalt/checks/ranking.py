@@ -115,7 +115,7 @@ def _assess(
 ) -> tuple[dict[str, object], Posterior | None]:
     """One line of the ranking, and the posterior behind it."""
     engine = life_engine(model)
-    line: dict[str, object] = {"parameters": engine.parameters.size}
+    line: dict[str, object] = {"parameters": engine.parameters.free}
     fit: Fit | None = None
     notes, posterior, repeated = [], None, len(engine.test.notes)
     with collected():

@@ -19,6 +19,7 @@ from bayesalt.fits.bayesian import Bayesian
 from bayesalt.fits.model import Model, engine_of
 from bayesalt.fits.result import Estimate, Result, estimate_of
 from bayesalt.parts.conditions import At
+from bayesalt.parts.relations import label
 
 
 def datasets(flags: Namespace) -> str:
@@ -39,7 +40,9 @@ def fit(flags: Namespace) -> str:
     seed = recorded_seed(flags.seed)
     tails(flags.prob)
     whole("--draws", flags.draws, 4)
-    inputs = {os.path.realpath(path) for path in (flags.file, flags.schedule) if path}
+    inputs = {
+        os.path.realpath(path) for path in (flags.file, flags.schedule, flags.prior_from) if path
+    }
     for path in filter(None, (flags.report, flags.save)):
         if str(destination(path)) in inputs:
             raise DataError(f"writing {path!r} would overwrite another file of this command")
@@ -52,6 +55,7 @@ def fit(flags: Namespace) -> str:
             engine.conditions(at)
         fits, notes = _fits(model, flags, seed)
         tables = {name: _tables(estimate_of(one), at, flags.prob) for name, one in fits.items()}
+        further = {name: estimate_of(one).further(at, flags.prob) for name, one in fits.items()}
         notes += found
         last = list(fits.values())[-1]
         if flags.report:
@@ -60,7 +64,7 @@ def fit(flags: Namespace) -> str:
             last.save(flags.save)
     notes = list(dict.fromkeys(notes))
     if not flags.json:
-        return _text(model, fits, tables, at, flags.prob, notes)
+        return _text(model, fits, tables, further, at, flags.prob, notes)
     data = model.data
     result: dict[str, object] = {
         "n": data.n,
@@ -73,7 +77,10 @@ def fit(flags: Namespace) -> str:
     if flags.method == "both":
         result["mle"] = None
     for name, one in fits.items():
-        result[name] = _record(one, *tables[name])
+        more = {
+            kind: _by_last_labels(table).to_dict("index") for kind, table in further[name].items()
+        }
+        result[name] = _record(one, *tables[name]) | more
     return json.dumps(_finite(result), indent=2, allow_nan=False)
 
 
@@ -94,6 +101,13 @@ def _fits(model: Model, flags: Namespace, seed: int) -> tuple[dict[str, Result],
 def _tables(estimate: Estimate, at: At, prob: float) -> list[pd.DataFrame]:
     """The summary's rows for the parameters, and those for life at use stress if there is one."""
     return [estimate.table(prob), *([] if at is None else [estimate.use(at, prob)])]
+
+
+def _by_last_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """With each row named by its mode, its lot, or both; the use stress is shown elsewhere."""
+    keys = table.index.to_frame()
+    keys = keys.iloc[:, list(keys).index("mode") if "mode" in keys else 0 :]
+    return table.set_axis(["::".join(map(label, key)) for key in keys.to_numpy()])
 
 
 def _record(one: Result, table: pd.DataFrame, use: pd.DataFrame | None = None) -> dict[str, object]:
@@ -126,6 +140,7 @@ def _text(
     model: Model,
     fits: dict[str, Result],
     tables: dict[str, list[pd.DataFrame]],
+    further: dict[str, dict[str, pd.DataFrame]],
     at: At,
     prob: float,
     notes: list[str],
@@ -152,9 +167,20 @@ def _text(
         titles[name]: pd.concat(one)[["estimate", "lower", "upper"]] for name, one in tables.items()
     }
     table = table_text(pd.concat(side_by_side, axis=1), None)
+    more = [
+        f"{kind.replace('_', ' ').capitalize()}:\n"
+        + table_text(
+            pd.concat(
+                {titles[name]: _by_last_labels(one[kind]) for name, one in further.items()}, axis=1
+            ),
+            None,
+        )
+        for kind in next(iter(further.values()))
+    ]
     parts = [
         f"{engine.title}\n{facts_text(facts)}",
         table,
+        *more,
         "\n".join(footer),
         warnings_text(notes),
     ]

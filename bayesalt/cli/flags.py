@@ -68,7 +68,8 @@ def parser() -> argparse.ArgumentParser:
         "--stress",
         **repeated,
         metavar="NAME:RELATION",
-        help="repeats; linear, power, arrhenius, eyring, categorical; arrhenius:K for kelvin",
+        help="repeats; linear, power, reciprocal, arrhenius, eyring, categorical; arrhenius:K for "
+        "kelvin",
     )
     add(
         "--family",
@@ -81,6 +82,23 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="repeats; a stress on which sigma depends",
     )
+    add(
+        "--interaction",
+        **repeated,
+        metavar="NAME:NAME",
+        help="repeats; the product of two stresses",
+    )
+    add(
+        "--fix",
+        **repeated,
+        type=_assignment,
+        metavar="NAME=VALUE",
+        help="repeats; a known value, such as shape=2",
+    )
+    add("--lots", metavar="COLUMN", help="each unit's lot, which has an effect on its life")
+    add("--modes", metavar="COLUMN", help="each failure's mode; the modes compete")
+    add("--prior-from", metavar="FILE", help="a saved posterior, to serve as the prior")
+    add("--prior-weight", type=float, metavar="W", help="how much that counts; default 1")
     add(
         "--model",
         choices=("constant", "step", "wu", "gumbel", "ordered"),

@@ -14,12 +14,15 @@ from bayesalt.data.lifedata import LifeData, match, missing_value
 from bayesalt.data.reader import read
 from bayesalt.errors import DataError, listing
 from bayesalt.fits.model import Model
+from bayesalt.fits.posterior import Posterior
 from bayesalt.models.constant import ConstantStress
 from bayesalt.models.gumbel import GumbelStepStress
+from bayesalt.models.modes.model import CompetingModes
 from bayesalt.models.setup import Schedules
 from bayesalt.models.step import StepStress
 from bayesalt.models.wu.model import ExponentialStepStress
 from bayesalt.ordered.model import ProschanSingpurwalla
+from bayesalt.output.storage import load
 from bayesalt.parts.relations import RELATIONS
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
 
@@ -29,12 +32,14 @@ _READING = (
 ).split()
 _SCHEDULING = ["changes", "levels", "schedule", "ramp"]
 _ORDERING = ["width", "horizon", "edges", "alpha", "beta", "severe"]
+_PARAMETRIC = ["fix", "prior_from", "prior_weight"]
+_REGRESSION = ["interaction", "lots", "modes", *_PARAMETRIC]
 # The flags that only some models take. Any other that is given is an error, never ignored.
 _TAKES = {
-    "constant": ["stress", "family", "sigma_stress"],
-    "step": ["stress", "family", "rule", *_SCHEDULING],
-    "wu": _SCHEDULING,
-    "gumbel": _SCHEDULING,
+    "constant": ["stress", "family", "sigma_stress", *_REGRESSION],
+    "step": ["stress", "family", "rule", *_SCHEDULING, *_REGRESSION],
+    "wu": [*_SCHEDULING, *_PARAMETRIC],
+    "gumbel": [*_SCHEDULING, *_PARAMETRIC],
     "ordered": ["stress", *_ORDERING],
 }
 
@@ -53,7 +58,7 @@ def _value(text: str) -> float | str:
 
 def _once_each[T](flag: str, pairs: list[tuple[str, T]]) -> dict[str, T]:
     if len({name.lower() for name, _ in pairs}) < len(pairs):
-        raise DataError(f"{flag} names the same stress twice")
+        raise DataError(f"{flag} gives the same name twice")
     return dict(pairs)
 
 
@@ -89,7 +94,7 @@ def _data(flags: Namespace, stresses: list[str]) -> LifeData:
     for name in {"stopped", "inspected"} & reading.keys():
         times = [_value(text.strip()) for text in reading[name].lower().split(",")]
         reading[name] = times != ["no"] and times
-    return read(flags.file, ignore=[*flags.ignore, *stresses], **reading)
+    return read(flags.file, mode=flags.modes, ignore=[*flags.ignore, *stresses], **reading)
 
 
 def _schedule(flags: Namespace) -> Schedules | None:
@@ -139,15 +144,38 @@ def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedules:
 
 def build_model(flags: Namespace) -> Model:
     """The model that the flags describe."""
+    model = _single_model(flags)
+    if flags.modes:
+        model = CompetingModes(cast("ConstantStress", model), flags.modes)
+    if flags.prior_from is None:
+        if flags.prior_weight is not None:
+            raise DataError("--prior-weight applies to --prior-from")
+        return model
+    if not isinstance(earlier := load(flags.prior_from), Posterior):
+        raise DataError(f"--prior-from needs a saved posterior, and {flags.prior_from!r} is none")
+    return model.with_priors(
+        earlier.to_prior(weight=1.0 if flags.prior_weight is None else flags.prior_weight)
+    )
+
+
+def _single_model(flags: Namespace) -> Model:
     ordered = flags.model == "ordered"
     stress = {} if ordered else _once_each("--stress", [_stress(text) for text in flags.stress])
     schedule = _schedule(flags)
-    data = _data(flags, flags.stress if ordered else [*stress, "schedule"])
+    data = _data(
+        flags, flags.stress if ordered else [*stress, "schedule", *filter(None, [flags.lots])]
+    )
     kind = flags.model or ("constant" if schedule is None and data.schedule is None else "step")
     others = [name for names in _TAKES.values() for name in names if name not in _TAKES[kind]]
     for name in _given(flags, others):
         raise DataError(f"--{name.replace('_', '-')} does not apply to --model {kind}")
-    options = _given(flags, ["family", "rule", "sigma_stress", *_ORDERING])
+    options = _given(flags, ["family", "rule", "sigma_stress", "lots", *_ORDERING])
+    if flags.fix:
+        options["fixed"] = {
+            name: _value(text) for name, text in _once_each("--fix", flags.fix).items()
+        }
+    if flags.interaction:
+        options["interactions"] = [text.split(":") for text in flags.interaction]
     if ordered:
         if len(flags.stress) != 1 or flags.stress[0].rpartition(":")[2].lower() in RELATIONS:
             raise DataError("--model ordered takes one --stress NAME, with no relation")
@@ -163,4 +191,4 @@ def build_model(flags: Namespace) -> Model:
             raise DataError("a step-stress test needs --stress NAME:RELATION for each stress")
         return StepStress(data, schedule, stress=stress, **options)
     steps = cast("Steps | None", schedule)  # Both models refuse any other kind themselves.
-    return (ExponentialStepStress if kind == "wu" else GumbelStepStress)(data, steps)
+    return (ExponentialStepStress if kind == "wu" else GumbelStepStress)(data, steps, **options)

@@ -109,6 +109,7 @@ def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> L
             coding=coding,
             count=roles.guessed.get("count") if (count > 0).all() else None,
             status=roles.guessed.get("status"),
+            mode=None if codes.given else roles.guessed.get("mode"),
             unstored={
                 name: str(error) for name in not_numeric if (error := sheet.columns[name].unstored)
             },
@@ -169,6 +170,8 @@ def _status(sheet: Sheet, roles: Roles, codes: Codes) -> tuple[Array | None, Cod
                 f"{codes.given[0]}= needs a status column: name it with status= (--status)"
             )
         return None, None
+    if roles.mode and not codes.given:
+        return statuses.by_mode(sheet.columns[roles.mode]), None
     if codes.given and len(roles.statuses) > 1:
         raise DataError(f"{listing(roles.statuses)} could each be the status: choose with status=")
     (first, coding), *rest = (

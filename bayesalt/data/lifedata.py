@@ -50,6 +50,8 @@ class Guesses:
         be exact; and each row to be one unit.
     count, status
         A column that got this role by its heading alone, and gives it up if it is a stress.
+    mode
+        A column of failure modes that was taken for the status, unasked.
     unstored
         By column, the message about a formula that has no stored value.
     """
@@ -61,6 +63,7 @@ class Guesses:
     coding: Coding | None = None
     count: str | None = None
     status: str | None = None
+    mode: str | None = None
     unstored: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -162,6 +165,12 @@ def tally(data: LifeData) -> str:
     """How many units, failures and survivors were read."""
     text = f"{data.n:,} units: {data.failures:,} failures, {data.survivors:,} survivors"
     return text + (f" ({data.dropped:,} incomplete rows dropped)" if data.dropped else "")
+
+
+def require_same_rows(one: LifeData, other: LifeData) -> None:
+    for name in ("lower", "upper", "entry", "count"):
+        if not np.array_equal(getattr(one, name), getattr(other, name)):
+            raise DataError("the models have different data, or the same rows in another order")
 
 
 def last_seen(data: Bounded) -> Array:

@@ -32,6 +32,7 @@ def read(
     lower: str | None = None,
     upper: str | None = None,
     entry: str | None = None,
+    mode: str | None = None,
     failed: object = None,
     survived: object = None,
     left_censored: object = None,
@@ -55,6 +56,9 @@ def read(
         every unit failed, except at a time written as ``5000+``. An empty ``upper`` is a survivor,
         and an empty or zero ``lower`` a failure before the first inspection. ``time="unit*"`` takes
         each column whose heading begins so as one unit's time.
+    mode
+        The column of failure modes, for `CompetingModes`. With no status column, a unit is a
+        survivor if its mode is blank, 0, or a word such as ``suspended``.
     failed, survived, left_censored
         The status value, or list of values, that marks a failure, a survivor, and a failure before
         the row's time. ``""`` is an empty cell. With two values, it is enough to state one.
@@ -82,7 +86,7 @@ def read(
         a DataFrame's by its index.
     """
     given = {"time": time, "status": status, "count": count}
-    given |= {"lower": lower, "upper": upper, "entry": entry}
+    given |= {"lower": lower, "upper": upper, "entry": entry, "mode": mode}
     stated = {role: str(name) for role, name in given.items() if name is not None}
     ignore = [ignore] if isinstance(ignore, str) else list(ignore or ())
     codes = Codes(failed, survived, left_censored)
@@ -116,7 +120,7 @@ def _with_roles(
     """The units' rows, without any row of totals, and what each column is."""
     sheet = Sheet(table, decimal)
     found = roles.by_name(sheet, stated, ignore)
-    named = {role: name for role, name in found.named.items() if role != "status"}
+    named = {role: name for role, name in found.named.items() if role not in ("status", "mode")}
     summary = summary_rows(sheet, named, [*found.named.values(), *found.free])
     if summary.all():
         raise DataError("the table has only rows of totals")

@@ -39,6 +39,7 @@ class Roles:
     others: list[str] = field(default_factory=list)
     free: list[str] = field(default_factory=list)
     guessed: dict[str, str] = field(default_factory=dict)
+    mode: str | None = None
     flag_like: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -107,6 +108,7 @@ def complete(sheet: Sheet, roles: Roles, stated: Mapping[str, str]) -> None:
                 f"{role}={lone!r} if it is, and with ignore=[{lone!r}] if not"
             )
     _check_count(sheet, roles, stated)
+    mode = roles.named.pop("mode", None)
     if "status" in roles.named:
         roles.statuses = [roles.named.pop("status")]
     else:
@@ -117,6 +119,13 @@ def complete(sheet: Sheet, roles: Roles, stated: Mapping[str, str]) -> None:
             mark for mark, _ in sheet.columns[roles.named["time"]].written.values()
         ):
             roles.statuses, roles.guessed["status"] = ways, ways[0]
+    if not roles.statuses and "upper" not in roles.named:
+        found = [name for name in roles.free if status.holds_modes(sheet.columns[name])]
+        marked = any(mark for mark, _ in sheet.columns[roles.named["time"]].written.values())
+        if not marked and (mode or len(found) == 1):
+            roles.mode = mode or found[0]
+            roles.statuses, roles.guessed["status"] = [roles.mode], roles.mode
+            roles.guessed |= {} if mode else {"mode": roles.mode}
     roles.free = [name for name in roles.free if name not in roles.statuses]
     _check_truncation(sheet, roles)
     _check_unclaimed(sheet, roles)

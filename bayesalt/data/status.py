@@ -48,6 +48,8 @@ _WAYS = re.compile(
     r"buckled|defective|faulty|damaged|destroyed|melted|torn|flashover|(?P<whole>intact))"
 )
 
+_MODES = re.compile(r"(fail(ure)?_?)?(mode|cause|mechanism)(_of_failure)?")
+
 _HOW = "failed=<the value that marks a failure> (--failed)"
 SURVIVED, FAILED, BEFORE, WITHIN = range(4)  # The last two: left- and interval-censored.
 
@@ -128,6 +130,31 @@ def names_a_way_of_failing(cells: Cells) -> bool:
         return False
     words = _few(cells)
     return bool(words & _YES) and words <= _YES | _NO and not _has_blanks(cells)
+
+
+def is_no_mode(text: str | None) -> bool:
+    """Whether a cell in a column of failure modes marks a survivor. A lone letter may be a mode."""
+    word = _word((text or "").lower())
+    return word in ("", "0") or (word in SURVIVOR_WORDS and len(word) > 1)
+
+
+def holds_modes(cells: Cells) -> bool:
+    """Whether a column is headed as failure modes are, and has a blank or a word for a survivor."""
+    if not _MODES.fullmatch(key(cells.name)) or not 0 < len(cells.words) < 50:
+        return False
+    return _has_blanks(cells) or any(
+        is_no_mode(word) and _word(word) != "0" for word in cells.words
+    )
+
+
+def by_mode(cells: Cells) -> Array:
+    """Each row's status, from its failure mode."""
+    if error := cells.unstored:
+        raise error
+    letters = cells.words & {"s", "c"} if any(len(word) > 1 for word in cells.words) else set()
+    return cells.spread(
+        (not (is_no_mode(text) or str(text).lower() in letters) for text in cells.texts), float
+    )
 
 
 def decode(cells: Cells, codes: Codes) -> tuple[Array, Coding | None]:

@@ -31,9 +31,15 @@ def as_life_data(data: Source, stresses: Iterable[str]) -> LifeData:
                 _guesses=replace(guesses, count=None, single=True),
             )
         elif guesses.status and match(stress, data.columns) == guesses.status:
-            again = replace(guesses, status=None, coding=None, all_failed=True)
+            again = replace(guesses, status=None, mode=None, coding=None, all_failed=True)
             data = replace(data, upper=data.lower, _guesses=again)
     return data
+
+
+def with_modes(data: Source, mode: str, stresses: Iterable[str]) -> LifeData:
+    """`as_life_data`, where one column names the failure modes."""
+    others = [name for name in stresses if name != mode]
+    return data if isinstance(data, LifeData) else read(data, mode=mode, ignore=others)
 
 
 def find_column(data: LifeData, name: object) -> str:
@@ -61,25 +67,36 @@ def numeric_column(data: LifeData, column: str) -> tuple[Array, str]:
     return values, title
 
 
-def for_model(data: LifeData, used: Iterable[str]) -> LifeData:
-    """The data as a model that uses these columns must have them: complete and plausible."""
-    columns = list(used)
-    for column in data._guesses.unstored.keys() & set(columns):
-        raise DataError(data._guesses.unstored[column])
+def _complete(data: LifeData, columns: list[str]) -> LifeData:
+    """Without the rows that lack a value in these columns, if those may be dropped."""
     missing = np.zeros(len(data), dtype=bool)
     for column in columns:
+        if column in data._guesses.unstored:
+            raise DataError(data._guesses.unstored[column])
         missing |= pd.isna(data.columns[column])
+        if missing.any() and not data._drop_missing:
+            raise missing_value(place(data, int(missing.argmax()), column))
+    if missing.all():
+        raise DataError("no rows are left once those with a missing value are dropped")
+    if not missing.any():
+        return data
+    return replace(take(data, np.flatnonzero(~missing)), dropped=data.dropped + int(missing.sum()))
+
+
+def set_aside(data: LifeData, name: str) -> LifeData:
+    """For a column that a model uses, though not as a stress."""
+    column, guesses = find_column(data, name), data._guesses
+    guesses = replace(guesses, spare=tuple(one for one in guesses.spare if one != column))
+    flag_like = tuple(one for one in data._flag_like if one != column)
+    return replace(_complete(data, [column]), _guesses=guesses, _flag_like=flag_like)
+
+
+def for_model(data: LifeData, used: Iterable[str]) -> LifeData:
+    """The data as a model that uses these columns must have them: complete and plausible."""
+    data = _complete(data, columns := list(used))
     for column in data._flag_like:
         if column not in columns:
-            raise suspicions.flag_error(data, column, [] if missing.any() else columns)
-    if missing.any():
-        if not data._drop_missing:
-            column = next(one for one in columns if pd.isna(data.columns[one]).any())
-            raise missing_value(place(data, int(pd.isna(data.columns[column]).argmax()), column))
-        if missing.all():
-            raise DataError("no rows are left once those with a missing value are dropped")
-        kept = take(data, np.flatnonzero(~missing))
-        data = replace(kept, dropped=data.dropped + int(missing.sum()))
+            raise suspicions.flag_error(data, column, columns)
     if data._guesses == Guesses():
         return data
     warn(found := suspicions.judge(data, data._guesses, columns), DataWarning)

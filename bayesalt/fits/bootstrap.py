@@ -47,7 +47,10 @@ class Refits(Draws):
         reasons: Mapping[str, int],
         censoring: str,
     ) -> None:
-        super().__init__(engine, _reflected(engine, theta, refits)[None])
+        thetas, latent = _reflected(engine, theta, refits), engine.latent
+        super().__init__(engine, (latent.drawn(thetas) if latent else thetas)[None])
+        if latent and theta.size == latent.size:
+            theta = np.r_[theta, latent.conditional(theta[None])[0][0]]
         self._refits = refits
         self.theta, self.reasons, self.censoring = theta, dict(reasons), censoring
         self.failed = sum(reasons.values())
@@ -56,6 +59,10 @@ class Refits(Draws):
     @property
     def best(self) -> Array:
         return self.theta[None]
+
+    def restricted(self, engine: LifeEngine, slots: Array) -> "Refits":
+        refits = self._refits[:, slots[: engine.parameters.size]]
+        return Refits(engine, self.theta[slots], refits, self.reasons, self.censoring)
 
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         table = super().interval(quantity, prob).assign(estimate=self.point(quantity))
@@ -103,7 +110,7 @@ def _refit(simulator: Simulator, theta: Array, seed: np.random.SeedSequence) -> 
     """The MLE of one simulated test, or why it has none."""
     rows = simulator.rows(theta, np.random.default_rng(seed))
     try:
-        return simulator.engine.maximum(rows, start=theta).theta
+        return simulator.engine.maximum(rows, start=theta[: simulator.engine.parameters.size]).theta
     except FitError as error:
         return str(error).partition(":")[0]
 

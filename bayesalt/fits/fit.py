@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,10 +14,14 @@ from numpy.typing import ArrayLike
 from bayesalt.common.arguments import Array, tails
 from bayesalt.errors import DataError, FitError, choose
 from bayesalt.fits.interface import LifeEngine
+from bayesalt.fits.model import engine_of
 from bayesalt.fits.questions import Questions
 from bayesalt.fits.result import Estimate, Result, estimate_of
+from bayesalt.fits.structure import CauseSet, Part
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.solvers.quantity import Quantity, interval_table, percentiles
+
+_DRAWN = 500
 
 
 class LifeEstimate(Estimate):
@@ -53,12 +58,22 @@ class LifeEstimate(Estimate):
         """The estimate alone."""
         return percentiles(quantity.values(self.best), 0.5)
 
+    @abstractmethod
+    def restricted(self, engine: LifeEngine, slots: Array) -> "LifeEstimate":
+        """The same estimate for a model that has only these entries of theta."""
+
+    def further(self, at: At, prob: float) -> dict[str, pd.DataFrame]:
+        latent, causes, tables = self.engine.latent, self.engine.causes, {}
+        if causes and at is not None:
+            tables["mode_shares"] = self.interval(causes.shares(at), prob)
+        return tables | ({"lot_effects": self.interval(latent.quantity(), prob)} if latent else {})
+
     @property
     def centre(self) -> Array:
         """The estimate, or the draw nearest to the middle of the draws."""
         if len(self.best) == 1:
             return self.best[0]
-        offsets = self.best - np.median(self.best, axis=0)
+        offsets = (self.best - np.median(self.best, axis=0))[:, : self.engine.parameters.size]
         precision = np.linalg.pinv(np.atleast_2d(np.cov(offsets.T)))
         return self.best[((offsets @ precision) * offsets).sum(axis=1).argmin()]
 
@@ -135,6 +150,37 @@ class Fit[M](Result[M]):
         """
         return self._estimate.interval(self._questions.acceleration_factor(at, use, p=p), prob)
 
+    def lot_effects(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each lot's effect on log life. Beside a point estimate, it is the likeliest effect."""
+        if not (latent := self._engine.latent):
+            raise FitError("this model has no lots: name their column with lots=")
+        return self._estimate.interval(latent.quantity(), prob)
+
+    def mode_shares(self, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+        """Each failure mode's share of all eventual failures, at the stress ``at``."""
+        return self._estimate.interval(self._causes.shares(at), prob)
+
+    def mode(self, name: str) -> "Fit[Any]":
+        """The fit of one failure mode: life if it were the only one."""
+        return self._part(self._causes.part([name], True, self.warnings))
+
+    def without(self, *names: str) -> "Fit[Any]":
+        """The fit with these failure modes designed out. It rests wholly on their independence."""
+        return self._part(self._causes.part(names, False, self.warnings))
+
+    @property
+    def _causes(self) -> CauseSet:
+        if not (causes := self._engine.causes):
+            raise FitError("this model has no failure modes: build it with ba.CompetingModes")
+        return causes
+
+    def _part(self, part: Part) -> "Fit[Any]":
+        engine = engine_of(part.model)
+        assert isinstance(engine, LifeEngine)
+        fit = type(self)(part.model, self._estimate.restricted(engine, part.slots), part.warnings)
+        fit.random_seed = self.random_seed
+        return fit
+
 
 def life_estimate(fit: object, what: str) -> LifeEstimate:
     """The numbers behind a fit, if it has a life distribution, which ``what`` needs."""
@@ -167,7 +213,19 @@ class Draws(LifeEstimate):
 
     @np.errstate(all="ignore")
     def deviations(self, familiar: bool) -> Array:
-        return self.engine.parameters.quantity(familiar).values(self.thetas).std(axis=0, ddof=1)
+        values = self.engine.parameters.quantity(familiar).values(self.thetas)
+        return np.where(np.ptp(values, axis=0) == 0, 0.0, values.std(axis=0, ddof=1))
+
+
+def for_drawing[F: Result](fit: F) -> F:
+    """The fit with fewer draws, where each answer is an integral and a curve would take long."""
+    estimate = getattr(fit, "_estimate", None)
+    if not (isinstance(estimate, Draws) and estimate.engine.latent):
+        return fit
+    light, fewer = copy(fit), copy(estimate)
+    fewer.thetas = np.ascontiguousarray(estimate.thetas[:: -(-len(estimate.thetas) // _DRAWN)])
+    light._estimate = fewer
+    return light
 
 
 class SampledFit[M](Fit[M]):
@@ -198,6 +256,8 @@ class SampledFit[M](Fit[M]):
             raise DataError("draws have no interval, so prob does not apply")
         questions = ("quantile", "reliability", "hazard", "mttf", "acceleration_factor")
         known = {question: getattr(self._questions, question) for question in questions}
+        known |= {"lot_effects": latent.quantity} if (latent := self._engine.latent) else {}
+        known |= {"mode_shares": causes.shares} if (causes := self._engine.causes) else {}
         quantity = choose("quantity", name, known)(*arguments, **keywords)
         return labelled_draws(name, quantity.values(thetas), shape, quantity.index)
 

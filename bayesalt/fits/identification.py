@@ -33,11 +33,15 @@ class Design(NamedTuple):
         """Raise if, at several points around theta, some direction changes nothing."""
         space, rng = self.space, np.random.default_rng(0)
         free = np.flatnonzero(space.low < space.high)
-        steps = (np.eye(theta.size) if space.frame is None else space.frame.T)[free]
+        frame = np.eye(theta.size) if space.frame is None else space.frame
+        steps = frame.T[free]
         offsets = rng.uniform(0.3, 1, (_PAIRS, free.size)) * rng.choice(
             [-1, 1], (_PAIRS, free.size)
         )
-        points = (theta + np.vstack([offsets, -offsets]) @ steps).clip(space.low, space.high)
+        origin = np.linalg.solve(frame, theta)
+        points = (origin + np.vstack([offsets, -offsets]) @ np.eye(theta.size)[free]).clip(
+            space.low, space.high
+        ) @ frame.T
         blind = [found for point in points if (found := self._blind(point, steps)) is not None]
         # A ramp from 0 is integrated well only where life shortens as the stress rises.
         if len(blind) < (2 if self._ramped else len(points) - 1):

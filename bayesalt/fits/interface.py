@@ -19,13 +19,18 @@ from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError, FitError
 from bayesalt.fits.identification import Design, is_doubtful
 from bayesalt.fits.parameters import Parameters
+from bayesalt.fits.structure import CauseSet, Latent
 from bayesalt.parts.conditions import At, Conditions, parse
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.families import Family
 from bayesalt.parts.paths import Paths
+from bayesalt.parts.priors import Prior
 from bayesalt.parts.rows import Rows
+from bayesalt.solvers.diagnostics import Diagnostics
 from bayesalt.solvers.maximum import Maximum, Space, find_maximum
-from bayesalt.solvers.nuts import Target
+from bayesalt.solvers.modes import sample_parts
+from bayesalt.solvers.nuts import Settings, Target
+from bayesalt.solvers.quantity import Link
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -82,7 +87,7 @@ class Engine(ABC):
     def conditions(self, at: At) -> Conditions:
         """The user's ``at``, checked. With none, a step-stress test's own schedules."""
         own = at is None and self.test.tested.schedules
-        return self.test.tested if own else parse(at, self.test.stresses)
+        return self.test.by_level.tested if own else parse(at, self.test.stresses, self.test.nested)
 
     def default_use(self) -> At:
         """The use condition that comes with the data, if any."""
@@ -163,6 +168,19 @@ class PriorSet(ABC):
     def targets(self) -> Sequence[Target]:
         """The posterior of x, ready for the sampler, in one part for each mode that it may have."""
 
+    def sample(
+        self, settings: Settings, rng: np.random.Generator, reported: Link
+    ) -> tuple[Array, xr.Dataset, Diagnostics]:
+        """x by chain and draw, the sampler's statistics, and the diagnostics."""
+        return sample_parts(self.targets(), settings, rng, reported)
+
+    def carried(self, x: Array, names: Sequence[str] | None, weight: float) -> dict[str, Prior]:
+        """Priors for another test that copy these posterior draws."""
+        raise FitError(
+            "only a built-in model's posterior can be carried over, since only its parameters have "
+            "a known meaning. Write the next model's prior from the draws, as with pm.MvNormal"
+        )
+
     def limits(self, x: Array) -> Mapping[str, Limited]:
         """What the priors confine between bounds of their own, by name."""
         return {}
@@ -242,6 +260,21 @@ class LifeEngine(Engine):
     loo_caveats: tuple[str, ...] = ()
 
     @property
+    def latent(self) -> Latent | None:
+        """The effects that follow the parameters in theta, if there are any."""
+        return None
+
+    @property
+    def causes(self) -> CauseSet | None:
+        """The causes of failure, if the model tells them apart."""
+        return None
+
+    @property
+    def spreads(self) -> Sequence[int]:
+        """The entries of theta that are the logs of estimated spreads, which may be 0."""
+        return ()
+
+    @property
     @abstractmethod
     def prior(self) -> PriorSet: ...
 
@@ -316,6 +349,6 @@ class LifeEngine(Engine):
         return found
 
     def _require_identified(self, theta: Array) -> None:
-        test = self.test
+        test = self.test.by_level
         curves = self.along(test.paths(test.rows)).curves
         Design(test, curves, self.space(test.rows)).require_identified(theta)

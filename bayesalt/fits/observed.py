@@ -45,10 +45,11 @@ def predicted_times(engine: LifeEngine, thetas: Array, rng: np.random.Generator)
     if test.data.n > MOST_UNITS:
         raise DataError(f"predictions unit by unit are limited to {MOST_UNITS:,} units")
     units = test.rows.units()
-    stops, size = stops_of(units, rng), max(1, _AT_A_TIME // test.data.n)
+    pooled = test.pooled(units)
+    stops, size = stops_of(pooled, rng), max(1, _AT_A_TIME // test.data.n)
     batches = np.split(thetas, range(size, len(thetas), size))
     times = np.minimum(np.vstack([draw_lives(engine, one, units, rng) for one in batches]), stops)
-    for part in levels_of(units) if units.inspected.any() else ():
+    for part in levels_of(pooled) if units.inspected.any() else ():
         times[:, part] = _read_out(times[:, part], units.where(part), stops[part])
     in_order = np.empty_like(times)
     in_order[:, np.argsort(test.unit_rows, kind="stable")] = times

@@ -64,7 +64,9 @@ class Parameters(ABC):
         For both of those in turn: their ranges, and to which of them likelihood theory for
         intervals does not apply.
     size
-        The number of free parameters.
+        The number of entries of theta that the parameters determine. Any others are `Latent`.
+    fixed, held
+        The parameters and forms whose values are known; and how many entries of theta that holds.
     vectors
         For each variable that has several entries, their names.
     """
@@ -73,6 +75,8 @@ class Parameters(ABC):
     familiar: Sequence[str]
     support: Support
     size: int
+    fixed: Mapping[str, float] = {}
+    held = 0
     irregular: Array | None = None
     vectors: Mapping[str, Sequence[str]] = {}
 
@@ -88,6 +92,11 @@ class Parameters(ABC):
     def basis(self) -> Sequence[str]:
         """The names from which `unlink` recovers theta."""
         return self.names
+
+    @property
+    def free(self) -> int:
+        """The number of parameters that are estimated."""
+        return self.size - self.held
 
     def label(self, name: str) -> str:
         """The parameter's name on an axis."""
@@ -115,6 +124,10 @@ class Parameters(ABC):
             given |= zip(entries, values)
         for name in given.keys() - set(self.names):
             raise unknown("parameter", name, self.names)
+        for name in self.fixed.keys() & set(self.names):
+            value = numbers(name, given.setdefault(name, self.fixed[name]))
+            if not np.allclose(value, self.fixed[name], atol=0):
+                raise DataError(f"{name} is fixed at {self.fixed[name]:g} in this model")
         if missing := [name for name in self.names if name not in given]:
             raise DataError(f"params has no value for {listing(missing)}")
         values = numbers("params", [given[name] for name in self.names])  # type: ignore[arg-type]

@@ -18,7 +18,6 @@ from bayesalt.fits.simulation import Simulator
 from bayesalt.fits.wald import Known, Likeliest, Mode
 from bayesalt.parts.censoring import Schemes, TypeI
 from bayesalt.parts.priors import Priors
-from bayesalt.solvers.modes import sample_parts
 from bayesalt.solvers.nuts import Settings
 
 _CHECKED = 200  # How many draws from elsewhere are tried on the likelihood.
@@ -84,7 +83,7 @@ class ParametricModel(Model):
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
         seed, engine = recorded_seed(random_seed), self._engine
         rng = np.random.default_rng(seed)
-        found = sample_parts(engine.prior.targets(), settings, rng, reported(engine))
+        found = engine.prior.sample(settings, rng, reported(engine))
         posterior = self._posterior(Sampled(engine, *found), extension_notes(self))
         posterior.random_seed = seed
         return posterior

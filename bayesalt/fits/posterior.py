@@ -1,8 +1,9 @@
 """Draws from the posterior, or from the prior, of a parametric model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,7 @@ from bayesalt.fits.result import Stored
 from bayesalt.fits.sensitivity import Summary, Targets
 from bayesalt.fits.wald import Profiled
 from bayesalt.parts.conditions import At
+from bayesalt.parts.priors import Prior
 from bayesalt.solvers.diagnostics import Diagnostics, diagnose_with
 from bayesalt.solvers.quantity import Link, Quantity
 
@@ -44,6 +46,9 @@ class FromPriors(Draws):
     def __init__(self, engine: LifeEngine, x: Array) -> None:
         self.x = x.reshape(-1, x.shape[-1])
         super().__init__(engine, engine.prior.thetas(self.x).reshape(x.shape))
+
+    def restricted(self, engine: LifeEngine, slots: Array) -> "FromPriors":
+        return FromPriors(engine, self.x[:, slots].reshape(*self.shape, -1))
 
     def dataset(self, variables: Variables | None = None) -> xr.Dataset:
         """A group for ArviZ: by default, the parameters and whatever else has a prior."""
@@ -72,6 +77,11 @@ class Sampled(Chains, FromPriors):
             diagnostics,
         )
 
+    def restricted(self, engine: LifeEngine, slots: Array) -> "Sampled":
+        return Sampled(
+            engine, self.x[:, slots].reshape(*self.shape, -1), self.stats.get("sample_stats")
+        )
+
     @property
     def diagnostics(self) -> Diagnostics:
         """For the rows of the summary, followed by the priors' coordinates."""
@@ -84,6 +94,7 @@ class Sampled(Chains, FromPriors):
         table = super().table(prob)
         for column in ("ess_bulk", "ess_tail", "r_hat"):
             table[column] = getattr(self.diagnostics, column)[: len(table)]
+            table.loc[table.index.isin(list(self.engine.parameters.fixed)), column] = np.nan
         return table
 
     def log_prior(self, of_logs: bool) -> Array:
@@ -103,7 +114,11 @@ class Sampled(Chains, FromPriors):
         low, high = parameters.support.of(slice(len(parameters.names)))
         lives = np.zeros(links.shape[1] - low.size)
         support = Support(np.r_[low, lives], np.r_[high, lives + np.inf])
-        return Targets([name for one in quantities for name in one.index], links, support)
+        names = np.array([name for one in quantities for name in one.index], dtype=object)
+        kept = ~np.isin(names, list(parameters.fixed))
+        return Targets(
+            names[kept].tolist(), links[:, kept], Support(*(end[kept] for end in support))
+        )
 
     @cached_property
     def _profiled(self) -> Profiled | str:
@@ -113,15 +128,17 @@ class Sampled(Chains, FromPriors):
             return f"the MLE fails ({str(error).partition(':')[0]})"
         if self.engine.threshold(theta) is not None:
             return "likelihood theory does not hold for a threshold"
-        if not cov.diagonal().all():
-            return "the MLE lies on a bound"
-        return Profiled(self.engine, theta, cov)
+        fit = Profiled(self.engine, theta, cov)
+        return fit if fit.profiler else "the MLE lies on a bound"
 
     def profile(self, at: At, prob: float) -> Summary | str:
         if isinstance(fit := self._profiled, str):
             return fit
-        values = np.vstack([fit.interval(one, prob).to_numpy() for one in self._judged(at)])
-        return Summary(self.targets(at).support.link(values.T))
+        targets, table = (
+            self.targets(at),
+            pd.concat([fit.interval(one, prob) for one in self._judged(at)]),
+        )
+        return Summary(targets.support.link(table.loc[targets.names].to_numpy().T))
 
     def limits(self) -> Mapping[str, Limited]:
         return self.engine.prior.limits(self.x)
@@ -202,6 +219,29 @@ class Posterior[M: Refittable](Bayesian, SampledFit[M]):
         if "log_likelihood" not in self.idata:
             self.idata["log_likelihood"] = xr.DataTree(self._pointwise())
         return self.idata["log_likelihood"].to_dataset()["lifetime"]
+
+    def to_prior(
+        self, names: str | Sequence[str] | None = None, *, weight: float = 1.0
+    ) -> dict[str, Prior]:
+        """This posterior as the ``priors`` of the next test, with its correlations kept.
+
+        It is a multivariate normal fitted to the parameters, or to the logs of the positive ones.
+
+        Parameters
+        ----------
+        names
+            The parameters to carry over; by default, all that are not fixed. The intercept needs
+            its slopes.
+        weight
+            The power to which the density is raised. At 0.5, this test counts for half.
+        """
+        if not isinstance(weight, Real) or not 0 < weight <= 1:
+            raise DataError(f"weight must be above 0 and at most 1, not {weight!r}")
+        chosen = [names] if isinstance(names, str) else None if names is None else list(names)
+        if chosen == []:
+            raise DataError("to_prior needs a parameter's name; or leave names out, for all")
+        warn(self._estimate.diagnostics.warnings())
+        return self._engine.prior.carried(self._estimate.x, chosen, float(weight))
 
     def loo(self) -> "ELPDData":
         """PSIS leave-one-out, leaving out one unit at a time, as ArviZ's ``ELPDData``."""

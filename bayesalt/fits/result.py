@@ -49,6 +49,10 @@ class Estimate(ABC):
         """The model's arguments, as they are saved with this fit."""
         return self.engine.saved_arguments()
 
+    def further(self, at: At, prob: float) -> dict[str, pd.DataFrame]:
+        """Tables that only some models have, by the name of the method that gives each."""
+        return {}
+
     def facts(self) -> dict[str, str]:
         """Lines to show above the summary."""
         return {}

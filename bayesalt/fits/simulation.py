@@ -36,7 +36,7 @@ class Simulator:
                 f"simulation draws every unit, and is limited to {MAX_UNITS:,}; "
                 f"the test has {self.test.data.n:,}"
             )
-        self.plan = infer(self.test.rows) if given is None else self._plan(given)
+        self.plan = infer(self.test.by_level.rows) if given is None else self._plan(given)
         self.units = self.test.rows.units()
 
     def _plan(self, given: Schemes) -> Plan:
@@ -49,7 +49,8 @@ class Simulator:
                 "censoring must be ba.TypeI, ba.TypeII, ba.Progressive, ba.Inspection or "
                 f"ba.AsObserved, or a dict of those by level, not {given!r}"
             )
-        levels = [self.test.tested.key(i) for i in range(self.test.tested.size)]
+        tested = self.test.by_level.tested
+        levels = [tested.key(i) for i in range(tested.size)]
         if set(levels) != set(given):
             raise DataError(f"censoring needs a scheme for each of the levels {listing(levels)}")
         return [given[level] for level in levels]
@@ -59,18 +60,33 @@ class Simulator:
             return repr(self.plan)
         if len(set(self.plan)) == 1:
             return repr(self.plan[0])
-        return listing(f"{self.test.tested.key(i)}: {one}" for i, one in enumerate(self.plan))
+        return listing(
+            f"{self.test.by_level.tested.key(i)}: {one}" for i, one in enumerate(self.plan)
+        )
 
-    def rows(self, theta: Array, rng: np.random.Generator) -> Rows:
-        """One simulated test."""
-        lives = draw_lives(self.engine, theta[None], self.units, rng)[0]
-        return observe(self.plan, lives, self.units, rng)
+    def rows(self, theta: Array, rng: np.random.Generator, renew: bool = True) -> Rows:
+        """One simulated test. If ``renew``, whatever is latent is drawn anew too."""
+        engine, units = self.engine, self.units
+        if renew and engine.latent:
+            theta = np.r_[
+                theta[: engine.parameters.size], engine.latent.population(theta[None], rng)[0]
+            ]
+        lives = draw_lives(engine, theta[None], units, rng)[0]
+        lower, upper = observe(self.plan, lives, self.test.pooled(units), rng)
+        rows = units._replace(lower=lower, upper=upper)
+        if engine.causes:
+            rows = rows._replace(
+                cause=np.where(rows.failed, engine.causes.draw(theta, units.group, lives, rng), -1)
+            )
+        return rows.merged()
 
     def data(self, theta: Array, rng: np.random.Generator) -> LifeData:
         """One simulated test, with the columns that the model uses."""
         rows, data = self.rows(theta, rng), self.test.data
         examples = self.test.examples[rows.group]
         columns = {name: data.columns[name][examples] for name in self.test.columns}
+        if causes := self.test.causes:
+            columns[causes.column] = np.array([*causes.names, None], object)[rows.cause]
         blank = LifeData(rows.lower, rows.upper, rows.entry, rows.weight, columns)
         return replace(
             blank,

@@ -31,12 +31,17 @@ class Wald(LifeEstimate):
     def __init__(
         self, engine: LifeEngine, theta: Array, cov: Array, loglik: float | None = None
     ) -> None:
+        if engine.latent and theta.size == engine.parameters.size:
+            theta, cov = engine.latent.completed(theta, cov)
         self.engine, self.theta, self.thetas, self.cov = engine, theta, theta[None], cov
         self.loglik = engine.log_likelihood(theta) if loglik is None else loglik
 
     @property
     def best(self) -> Array:
         return self.thetas
+
+    def restricted(self, engine: LifeEngine, slots: Array) -> "Wald":
+        return type(self)(engine, self.theta[slots], self.cov[np.ix_(slots, slots)])
 
     def point(self, quantity: Quantity) -> Array:
         return quantity.values(self.thetas)[0]
@@ -126,7 +131,7 @@ class Likeliest(Wald):
 
     @property
     def aic(self) -> float:
-        return 2 * (self.engine.parameters.size - self.loglik)
+        return 2 * (self.engine.parameters.free - self.loglik)
 
     def facts(self) -> dict[str, str]:
         return {**super().facts(), "AIC": f"{self.aic:.2f}"}
@@ -148,20 +153,50 @@ class Profiled(Wald):
         tails(prob)
         return self.tables[prob].copy() if prob in self.tables else super().table(prob)
 
+    @cached_property
+    def profiler(self) -> Profiler | None:
+        """None if the estimate lies on an edge from which it cannot be followed."""
+        engine, size = self.engine, self.engine.parameters.size
+        space, cov = engine.space(engine.test.rows), self.cov[:size, :size]
+        edges = np.flatnonzero((space.low < space.high) & (cov.diagonal() == 0)).tolist()
+        if edges and (len(edges) > 1 or edges[0] not in engine.spreads):
+            return None
+        return Profiler(engine.likelihood, space, self.theta[:size], cov, *edges)
+
     @np.errstate(all="ignore")
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
-        z, estimate, quantity = self._prepare(quantity, prob)
-        ends, engine = np.full((2, estimate.size), np.nan), self.engine
-        space = engine.space(engine.test.rows)
-        if ((space.low < space.high) & (self.cov.diagonal() == 0)).any():
+        original, (z, estimate, quantity) = quantity, self._prepare(quantity, prob)
+        ends, size = np.full((2, estimate.size), np.nan), self.engine.parameters.size
+        if self.profiler is None:
             warn(
                 ["A profile does not hold from an estimate on the edge of its range: use sample()."]
             )
             return interval_table(quantity.index, estimate, *ends)
-        profiler = Profiler(engine.likelihood, space, self.theta, self.cov)
-        for i in range(estimate.size):
+        core, latent = quantity, np.zeros(estimate.size, dtype=bool)
+        if size < self.theta.size:
+            core = quantity.through(
+                lambda some: np.c_[some, np.tile(self.theta[size:], (len(some), 1))]
+            )
+            step = np.r_[np.zeros(size), 1e-3 * np.linspace(1, 2, self.theta.size - size)]
+            latent = quantity.linearise(self.theta, step[None])[1][0] != 0
+        for i in np.flatnonzero(~latent).tolist():
             if quantity.irregular is None or not quantity.irregular[i]:
-                ends[:, i] = [profiler.end(quantity, i, side) for side in (-z, z)]
+                ends[:, i] = [self.profiler.end(core, i, side) for side in (-z, z)]
+        if latent.any():
+            warn(
+                [
+                    "A tested lot's own effect is no parameter, and has no profile: its limits "
+                    "are Wald's."
+                ]
+            )
+            return (
+                super()
+                .interval(original, prob)
+                .where(
+                    np.repeat(latent[:, None], 3, axis=1),
+                    interval_table(quantity.index, estimate, *map(quantity.finish, ends)),
+                )
+            )
         lost = np.isnan(ends).any(axis=0) & (np.isfinite(estimate) | quantity.can_be_infinite)
         if quantity.irregular is not None:
             lost &= ~quantity.irregular

@@ -61,6 +61,7 @@ def observe(
     parents: Parents,
     course: Callable[[Parents, Joins], Curve],
     direct: Callable[[Parents, TensorVariable], TensorVariable] | None = None,
+    prefix: str = "",
 ) -> None:
     """Add ``lifetime`` to the model in context, with an entry for each row.
 
@@ -92,15 +93,15 @@ def observe(
 
     shapes = (",".join(f"p{i}_{axis}" for axis in range(core)) for i, core in enumerate(cores))
     pm.CustomDist(
-        "lifetime",
-        pm.Data("count", rows.weight, dims="row"),
+        f"{prefix}lifetime",
+        pm.Data(f"{prefix}count", rows.weight, dims=f"{prefix}row"),
         *parents,
         logp=logp,
         dist=draw,
         signature=",".join(f"({shape})" for shape in ("", *shapes)) + "->()",
         class_name="CensoredLife",
         observed=rows.time,
-        dims="row",
+        dims=f"{prefix}row",
     )
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from numba import carray, types
 
 from bayesalt.common.arguments import Array
+from bayesalt.kernels import lots
 from bayesalt.kernels.carriers import carried
 from bayesalt.kernels.geometry import backward, forward
-from bayesalt.kernels.jit import c_function, kernel
+from bayesalt.kernels.jit import c_function, inner, kernel
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.kernels.priors import bells, splines_and_bounds
 
@@ -22,7 +23,8 @@ _RECOVERABLE = 3  # The return code by which nutpie counts a step as a divergenc
 def pack(arrays: Sequence[Array]) -> Array:
     """Lay arrays end to end, behind a header of the total length and each one's place and shape.
 
-    The order is: table, factor, shear, cells, affine, adjustments, spec, segments, rows, weights.
+    The order is: table, factor, shear, cells, affine, adjustments, spec, segments, rows, weights;
+    and then, with lots, blocks and guides.
     """
     tables = [np.atleast_2d(array) for array in arrays]
     ends = 1 + 3 * len(tables) + np.cumsum([table.size for table in tables])
@@ -37,32 +39,72 @@ def _unpack(packed: Array, number: int) -> Array:
     return packed[start : start + lines * columns].reshape((lines, columns))
 
 
-def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
-    packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
-    parts: Any = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
-    table, factor = _unpack(packed, parts), _unpack(packed, parts + 1)
-    shear, cells = _unpack(packed, parts + 2), _unpack(packed, parts + 3)
-    z, x = forward(carray(point, size), table, factor, shear)
-    theta, jacobian = carried(x, _unpack(packed, parts + 4), _unpack(packed, parts + 5))
-    layout, segments = _unpack(packed, parts + 6)[0], _unpack(packed, parts + 7)
-    rows, weights = _unpack(packed, parts + 8), _unpack(packed, parts + 9)[0]
-    total, grad_theta, _ = log_likelihood(theta, layout, segments, rows, weights)
+@kernel
+def _enter(q: Array, packed: Array) -> tuple[Array, Array, Array, Array]:
+    """z, x, theta, and theta's Jacobian in x."""
+    at: Any = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
+    z, x = forward(q, _unpack(packed, at), _unpack(packed, at + 1), _unpack(packed, at + 2))
+    theta, jacobian = carried(x, _unpack(packed, at + 4), _unpack(packed, at + 5))
+    return z, x, theta, jacobian
+
+
+@kernel
+def _leave(
+    z: Array, x: Array, jacobian: Array, grad_theta: Array, packed: Array, grad_q: Array
+) -> float:
+    """The log prior with the Jacobians. It fills in the whole gradient in q."""
+    at: Any = np.int64(0)
+    table = _unpack(packed, at)
     prior, grad = bells(x, table)
     for k in range(x.size):
         for i in range(x.size):
             grad[k] += jacobian[i, k] * grad_theta[i]
-    value[0] = check = total + prior + splines_and_bounds(z, grad, table, cells)
-    backward(z, grad, table, factor, shear, carray(gradient, size))
-    for i in range(x.size):
-        check += gradient[i]
-    return 0 if math.isfinite(check) else _RECOVERABLE
+    prior += splines_and_bounds(z, grad, table, _unpack(packed, at + 3))
+    backward(z, grad, table, _unpack(packed, at + 1), _unpack(packed, at + 2), grad_q)
+    return prior
+
+
+@inner
+def _status(value: float, gradient: Array) -> int:
+    for slope in gradient:
+        value += slope
+    return 0 if math.isfinite(value) else _RECOVERABLE
+
+
+def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
+    packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
+    at: Any = np.int64(6)
+    z, x, theta, jacobian = _enter(carray(point, size), packed)
+    layout, segments = _unpack(packed, at)[0], _unpack(packed, at + 1)
+    rows, weights = _unpack(packed, at + 2), _unpack(packed, at + 3)[0]
+    total, grad_theta, _ = log_likelihood(theta, layout, segments, rows, weights)
+    value[0] = total + _leave(z, x, jacobian, grad_theta, packed, carray(gradient, size))
+    return _status(value[0], carray(gradient, size))
+
+
+def _with_lots(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
+    """q goes on with an entry for each lot. If it does not, those entries are taken as 0."""
+    packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
+    at: Any = np.int64(6)
+    q, grad_q, own = carray(point, size), carray(gradient, size), _unpack(packed, at - 5).shape[1]
+    z, x, theta, jacobian = _enter(q[:own], packed)
+    tables = (
+        _unpack(packed, at)[0],
+        _unpack(packed, at + 1),
+        _unpack(packed, at + 2),
+        _unpack(packed, at + 3)[0],
+        _unpack(packed, at + 4),
+    )
+    total, grad_theta = lots.joint(theta, q[own:], tables, _unpack(packed, at + 5), grad_q[own:])
+    value[0] = total + _leave(z, x, jacobian, grad_theta, packed, grad_q[:own])
+    return _status(value[0], grad_q)
 
 
 @cache
-def log_posterior() -> Any:
+def log_posterior(with_lots: bool = False) -> Any:
     """The compiled function; its ``address`` is the C pointer."""
     signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-    return c_function(_log_posterior, signature)
+    return c_function(_with_lots if with_lots else _log_posterior, signature)
 
 
 def _copy(size: Any, _: Any, point: Any, out: Any, __: Any) -> int:

@@ -14,8 +14,9 @@ from bayesalt.kernels.jit import kernel
 from bayesalt.kernels.laws import quantile
 from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA
 
-# Columns of `adjustments`. SHAPE says where lambda comes from; the weights start at SCALES.
-KIND, SLOT, CONSTANT, LAW, SHAPE, SCALES = range(6)
+# Columns of `adjustments`. SHAPE says where lambda comes from, and LAMBDA is its entry if it has
+# one. The weights start at SCALES.
+KIND, SLOT, CONSTANT, LAW, SHAPE, LAMBDA, SCALES = range(7)
 
 # What a coordinate is, and so what its line's constant is.
 LOG_QUANTILE = 0  # The log of a life quantile; that quantile's log odds.
@@ -38,6 +39,7 @@ def carried(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]:
         constant, shape, log_sigma = adjustments[j, CONSTANT], adjustments[j, SHAPE], 0.0
         for k in range(size):
             log_sigma += adjustments[j, SCALES + k] * theta[k]
+        own = int(adjustments[j, LAMBDA])
         sigma, d_own, d_lam = math.exp(log_sigma), 0.0, 0.0
         if kind == STANDARDISED:
             d_scale, d_own = sigma * x[slot], sigma - 1
@@ -46,7 +48,7 @@ def carried(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]:
             hazard = math.exp(x[slot])
             log_f = x[slot] if x[slot] < -36 else log1mexp(-hazard)
             log_odds = log_f + hazard if kind == LOG_HAZARD else constant
-            lam = theta[-1] if shape == FREE_LAMBDA else sigma * (shape == LAMBDA_IS_SIGMA)
+            lam = theta[own] if shape == FREE_LAMBDA else sigma * (shape == LAMBDA_IS_SIGMA)
             w, d_odds, d_w = quantile(int(adjustments[j, LAW]), log_odds, shape_of(lam))
             theta[slot] -= sigma * w
             d_scale = -sigma * (w + sigma * d_w) if shape == LAMBDA_IS_SIGMA else -sigma * w
@@ -56,7 +58,7 @@ def carried(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]:
                 d_own = -1 - sigma * d_odds * math.exp(x[slot] - log_f)
         jacobian[slot, slot] += d_own
         for k in range(size):
-            jacobian[slot, k] += d_lam * affine[size - 1, k]
+            jacobian[slot, k] += d_lam * affine[own, k]
             for i in range(size):
                 jacobian[slot, k] += d_scale * adjustments[j, SCALES + i] * affine[i, k]
     return theta, jacobian

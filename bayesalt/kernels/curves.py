@@ -25,10 +25,13 @@ def _log_cycle(segments: Array, state: Array, path: int) -> float:
 
 
 @inner
-def _tails(
-    spec: Spec, segments: Array, state: Array, path: int, t: float, scratch: Array
+def tails_at(
+    spec: Spec, segments: Array, state: Array, path: int, t: float, shift: float, scratch: Array
 ) -> tuple[float, float, float]:
-    """ln S, ln F and the log hazard at time t, with no regard to a threshold."""
+    """ln S, ln F and the log hazard at time t, with no regard to a threshold.
+
+    Under cumulative exposure, every location is taken as greater by ``shift``.
+    """
     if t <= 0:
         return 0.0, -math.inf, -math.inf
     period, cycles = segments[path, PERIOD], 0.0
@@ -44,7 +47,8 @@ def _tails(
     if cycles:
         earlier = math.log(cycles) + _log_cycle(segments, state, path)
         log_e = earlier + softplus(log_e - earlier)
-    return rules.log_tails(spec, state, j, log_e)
+    log_s, log_f, log_h = rules.log_tails(spec, state, j, log_e - shift)
+    return log_s, log_f, log_h - shift
 
 
 @inner
@@ -79,9 +83,11 @@ def curves(
         threshold = spec.threshold * thetas[d, scratch.size - 1]
         for i in range(size[1]):
             t = times[min(d, times.shape[0] - 1), i]
-            s, f, h = _tails(spec, segments, state, paths[i], t if t >= threshold else 0.0, scratch)
+            s, f, h = tails_at(
+                spec, segments, state, paths[i], t if t >= threshold else 0.0, 0.0, scratch
+            )
             if 0 < threshold <= t:
-                s -= _tails(spec, segments, state, paths[i], threshold, scratch)[0]
+                s -= tails_at(spec, segments, state, paths[i], threshold, 0.0, scratch)[0]
                 f = log1mexp(s)
             log_s[d, i], log_f[d, i], log_h[d, i] = s, f, h
     return log_s, log_f, log_h
@@ -105,7 +111,9 @@ def log_lives(
         threshold = spec.threshold * thetas[d, scratch.size - 1]
         for i in range(paths.size):
             log_s = log_survivals[min(d, log_survivals.shape[0] - 1), i]
-            log_s += _tails(spec, segments, state, paths[i], max(entries[i], threshold), scratch)[0]
+            log_s += tails_at(
+                spec, segments, state, paths[i], max(entries[i], threshold), 0.0, scratch
+            )[0]
             lives[d, i] = _log_life(spec, segments, state, paths[i], log_s)
     return lives
 

@@ -9,7 +9,8 @@ NUTS moves in ``q``, which reaches the priors' own coordinates ``x`` in three st
 3. A map onto each prior's *bounds*. That bends the ridge on which a bounded slope trades off
    against the intercept, so the first coordinate is *carried* along with each bounded one.
 
-``table`` has a line for each coordinate, and ``factor`` is square. ``shear`` has the positions of
+``table`` and ``factor`` have a line for each entry of x. One that is known has no part in q, and
+stays at its centre. ``shear`` has the positions of
 the location, ln sigma and lambda on its first line (-1 where absent), then w and the spread on
 `SHEAR_GRID`.
 """
@@ -61,8 +62,8 @@ def bound(z: float, low: float, high: float) -> tuple[float, float, float, float
 @kernel
 def forward(q: Array, table: Array, factor: Array, shear: Array) -> tuple[Array, Array]:
     """The coordinates z before the bounds are applied, and x after."""
-    z, x = np.empty(q.size), np.empty(q.size)
-    for i in range(q.size):
+    z, x = np.empty(len(table)), np.empty(len(table))
+    for i in range(z.size):
         z[i] = table[i, CENTRE]
         for k in range(q.size):
             z[i] += factor[i, k] * q[k]
@@ -71,7 +72,7 @@ def forward(q: Array, table: Array, factor: Array, shear: Array) -> tuple[Array,
         lam = z[shape] if shape >= 0 else 0.0
         z[scale] -= _spline(shear, 2, lam)[0]
         z[location] -= math.exp(z[scale]) * _spline(shear, 1, lam)[0]
-    for i in range(q.size - 1, -1, -1):
+    for i in range(z.size - 1, -1, -1):
         x[i] = bound(z[i], table[i, LOW], table[i, HIGH])[0]
         if table[i, CARRY]:
             z[0] += table[i, CARRY] * x[i]
@@ -93,7 +94,7 @@ def backward(
         grad[scale] -= grad[location] * sigma * w
         if shape >= 0:
             grad[shape] -= grad[location] * sigma * d_w + grad[scale] * _spline(shear, 2, lam)[1]
-    for k in range(z.size):
+    for k in range(grad_q.size):
         grad_q[k] = 0.0
         for i in range(z.size):
             grad_q[k] += factor[i, k] * grad[i]
@@ -102,7 +103,7 @@ def backward(
 @kernel
 def forward_all(draws: Array, table: Array, factor: Array, shear: Array) -> Array:
     """x for each line of ``draws``."""
-    result = np.empty(draws.shape)
+    result = np.empty((len(draws), len(table)))
     for d in range(draws.shape[0]):
         x = forward(draws[d], table, factor, shear)[1]
         for i in range(x.size):

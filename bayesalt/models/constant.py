@@ -6,8 +6,19 @@ from dataclasses import replace
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, unknown
 from bayesalt.fits.parametric import ParametricModel
+from bayesalt.kernels.tables import EXPOSURE
+from bayesalt.models.engine.known import Fixed
 from bayesalt.models.engine.regression import RegressionEngine
-from bayesalt.models.setup import Stresses, at_constant_stress, relations_of, stress_column
+from bayesalt.models.lots.engine import WithLots
+from bayesalt.models.lots.setup import in_lots, with_lot_column
+from bayesalt.models.setup import (
+    Interactions,
+    Stresses,
+    at_constant_stress,
+    interactions_of,
+    relations_of,
+    stress_column,
+)
 from bayesalt.parts.families import get_family
 from bayesalt.parts.priors import Priors
 
@@ -24,7 +35,13 @@ class _Engine(RegressionEngine):
             "family": self.family.name,
             "stress": self.location.arguments(),
             "sigma_stress": self.scale.arguments(),
+            "interactions": self.location.interactions,
+            "lots": next(iter(self.test.nested), None),
         }
+
+
+class _LotsEngine(WithLots, _Engine):
+    pass
 
 
 class ConstantStress(ParametricModel):
@@ -38,13 +55,21 @@ class ConstantStress(ParametricModel):
         ``exponential``, ``weibull``, ``lognormal``, ``loglogistic``, ``gamma``, ``gumbel2`` (or
         ``frechet``) or ``gengamma``.
     stress
-        Each stress column's relation: ``linear``, ``power``, ``arrhenius``, ``eyring``,
-        ``categorical``, or an object such as ``Arrhenius(unit="K")``. The coefficient takes the
-        stress's name.
+        Each stress column's relation: ``linear``, ``power``, ``reciprocal``, ``arrhenius``,
+        ``eyring``, ``categorical``, or an object such as ``Arrhenius(unit="K")``. The coefficient
+        takes the stress's name.
     sigma_stress
         The stresses on which ln sigma depends: names from ``stress``, or a dict like it. Their
         coefficients are ``sigma_<name>``, and ``sigma`` is the value in the middle of the tested
         range.
+    interactions
+        Pairs of stresses whose g are multiplied, with a coefficient such as ``celsius:volts``. A
+        stress paired with itself is a quadratic term.
+    fixed
+        Known values, by parameter name: ``{"shape": 2}``.
+    lots
+        The column that names each unit's lot. Each lot then has a normal effect on log life, with
+        the standard deviation ``lot_sd``. A question is about a new lot, unless ``at`` names one.
     priors
         PreliZ distributions or `Between` ranges by parameter name, a `LifePrior` under ``"life"``,
         or ``"flat"``. A parameter that is left out keeps its default.
@@ -57,6 +82,9 @@ class ConstantStress(ParametricModel):
         stress: Stresses | None = None,
         *,
         sigma_stress: str | Sequence[str] | Stresses | None = None,
+        interactions: Interactions = None,
+        fixed: Fixed = None,
+        lots: str | None = None,
         priors: Priors = None,
     ) -> None:
         kind, location = get_family(family), relations_of(stress)
@@ -68,10 +96,13 @@ class ConstantStress(ParametricModel):
         scale = relations_of(sigma_stress, "sigma_stress")
         if scale and not kind.has_sigma:
             raise DataError("the exponential family has no sigma to depend on stress")
-        test = at_constant_stress(data, {**location, **scale, **location})
+        every = {**location, **scale, **location}
+        test = in_lots(at_constant_stress(with_lot_column(data, every, lots), every), lots)
         notes = list(test.assumptions)
         for name in scale:  # Sigma may have a relation of its own to a stress.
             _, scale[name], more = stress_column(test.data, name, scale[name])
             notes += [note for note in more if note not in notes]
         location = {name: test.relations[name] for name in location}
-        super().__init__(_Engine(replace(test, assumptions=notes), kind, location, scale, priors))
+        test, pairs = replace(test, assumptions=notes), interactions_of(interactions, location)
+        engine = _LotsEngine if test.nested else _Engine
+        super().__init__(engine(test, kind, location, scale, priors, EXPOSURE, pairs, fixed))

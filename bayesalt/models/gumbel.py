@@ -15,6 +15,7 @@ from bayesalt.kernels.carriers import STANDARDISED
 from bayesalt.kernels.tables import FAILURE_RATE, NO_LAMBDA, Spec
 from bayesalt.models.engine.builtin import BuiltinEngine
 from bayesalt.models.engine.core import Default
+from bayesalt.models.engine.known import Fixed
 from bayesalt.models.engine.parameters import LinearParameters, Parameter
 from bayesalt.models.engine.regression import LOG_SIGMA_LIMITS
 from bayesalt.models.setup import schedule_for
@@ -49,20 +50,27 @@ class GumbelStepStress(ParametricModel):
         As for `ConstantStress`.
     schedule
         `Steps` with one change or more. Its stress levels, if any, play no part.
+    fixed
+        Known values of the betas, by name.
     priors
         By name, on ``beta1``, ``theta1``, ``beta2``, ... The defaults are on each beta and on
         ``scaled_theta1``, ...: theta with time in units of the step's mean failure time.
     """
 
     def __init__(
-        self, data: Source, schedule: Steps | None = None, *, priors: Priors = None
+        self,
+        data: Source,
+        schedule: Steps | None = None,
+        *,
+        fixed: Fixed = None,
+        priors: Priors = None,
     ) -> None:
         steps = schedule_for(data, schedule)
         if not isinstance(steps, Steps) or not steps.changes.size or steps.period:
             raise DataError(
                 "the Gumbel-II model takes Steps with one change or more, and no period"
             )
-        super().__init__(_Engine(data, steps, priors))
+        super().__init__(_Engine(data, steps, priors, fixed))
 
 
 class _Parameters(LinearParameters):
@@ -88,14 +96,19 @@ class _Parameters(LinearParameters):
 class _Engine(BuiltinEngine):
     tag, title, shears = "gumbel", "Gumbel-II step stress", False
 
-    def __init__(self, source: Source, schedule: Steps, priors: Priors) -> None:
+    def __init__(self, source: Source, schedule: Steps, priors: Priors, fixed: Fixed) -> None:
         data, k = for_model(as_life_data(source, ()), ()), schedule.changes.size + 1
         self._schedule, self._steps, self.family = schedule, k, get_family("gumbel2")
         tested = Conditions(1, schedules=[Steps(schedule.changes, step=np.arange(1, k + 1))])
         self.test = Experiment(data, tested, np.zeros(len(data), dtype=np.int64))
         self.spec = Spec(self.family.law, FAILURE_RATE, k, k, NO_LAMBDA, 0.0)
         self.parameters = _Parameters(k)
-        super().__init__(priors)
+        super().__init__(priors, fixed)
+        if thetas := [name for name in self.known.given if name.startswith("theta")]:
+            raise DataError(
+                f"{thetas[0]} cannot be fixed, as its unit depends on its beta: fix only betas, "
+                "or give it a narrow prior"
+            )
 
     def design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
         return np.zeros(size), np.tile(np.eye(self._steps)[values["step"].astype(int) - 1], 2)
@@ -147,12 +160,12 @@ class _Engine(BuiltinEngine):
         totals = np.bincount(steps, failures.weight * failures.upper, self._steps)
         return np.log(np.where(counts, totals / counts.clip(1), [*changes, changes[-1]]))
 
-    def starts(self, rows: Rows) -> Iterator[Array]:
+    def guesses(self, rows: Rows) -> Iterator[Array]:
         middles = self._log_step_times(rows)
         for log_sigma in (-0.5, -2.0, 0.5):
             yield np.append(middles, np.full(self._steps, log_sigma))
 
-    def space(self, rows: Rows) -> Space:
+    def ranges(self, rows: Rows) -> Space:
         k = self._steps
         names = [f"step {i} (beta{i}, theta{i})" for i in range(1, k + 1)] * 2
         low, high = (
@@ -173,7 +186,11 @@ class _Engine(BuiltinEngine):
 
     def facts(self) -> dict[str, str]:
         counts = failures_by_step(self.test.rows, self._schedule).astype(int)
-        return {"schedule": str(self._schedule), "failures by step": listing(counts)}
+        return {
+            "schedule": str(self._schedule),
+            "failures by step": listing(counts),
+            **self.known.facts(),
+        }
 
     def structure(self) -> dict[str, object]:
         return {"schedule": self._schedule}

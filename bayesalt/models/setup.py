@@ -1,6 +1,6 @@
 """From a model's arguments to its `Experiment`: which columns and schedules set the stresses."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -11,13 +11,14 @@ from bayesalt.data.lifedata import LifeData, last_seen, match, place
 from bayesalt.data.reader import Source
 from bayesalt.data.stresses import as_life_data, find_column, for_model, numeric_column
 from bayesalt.errors import DataError, listing
-from bayesalt.parts.conditions import Conditions, renamed
+from bayesalt.parts.conditions import Conditions, named_as, renamed
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.relations import Relation, get_relation, label
 from bayesalt.parts.rows import group_rows
 from bayesalt.parts.schedules import Schedule
 
 type Stresses = Mapping[str, str | Relation]
+type Interactions = Sequence[Sequence[str]] | None
 type Schedules = Schedule | Mapping[Hashable, Schedule]
 
 # The names of parameters, of rows in summaries, and of variables and dimensions in the results.
@@ -37,6 +38,27 @@ def relations_of(stress: Stresses | None, argument: str = "stress") -> dict[str,
         if name in RESERVED:
             raise DataError(f"a stress cannot be called {name!r}, a name in use: rename the column")
     return {name: get_relation(relation) for name, relation in (stress or {}).items()}
+
+
+def interactions_of(
+    given: Interactions, relations: Mapping[str, Relation]
+) -> list[tuple[str, str]]:
+    """The user's ``interactions`` argument, checked."""
+    pairs: list[tuple[str, str]] = []
+    for pair in given or ():
+        if isinstance(pair, str) or len(pair) != 2:
+            raise DataError(
+                f"interactions is a list of pairs, such as [('celsius', 'volts')], not {given!r}"
+            )
+        one, other = (
+            next(iter(named_as({name: 0}, list(relations), "interactions"))) for name in pair
+        )
+        if {one, other} in map(set, pairs):
+            raise DataError(f"interactions has {one} with {other} twice")
+        if one == other and not relations[one].numeric:
+            raise DataError(f"{one} is categorical, and has no quadratic term")
+        pairs.append((one, other))
+    return pairs
 
 
 def stress_column(

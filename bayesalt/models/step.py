@@ -12,8 +12,19 @@ from bayesalt.fits.interface import Likelihood
 from bayesalt.fits.parametric import ParametricModel
 from bayesalt.kernels.laws import SMALLEST_EXTREME
 from bayesalt.kernels.tables import TAMPERED
+from bayesalt.models.engine.known import Fixed
 from bayesalt.models.engine.regression import RegressionEngine
-from bayesalt.models.setup import Schedules, Stresses, relations_of, schedule_for, under_schedules
+from bayesalt.models.lots.engine import WithLots
+from bayesalt.models.lots.setup import in_lots, with_lot_column
+from bayesalt.models.setup import (
+    Interactions,
+    Schedules,
+    Stresses,
+    interactions_of,
+    relations_of,
+    schedule_for,
+    under_schedules,
+)
 from bayesalt.parts.conditions import parse
 from bayesalt.parts.families import get_family
 from bayesalt.parts.priors import Priors
@@ -58,6 +69,9 @@ class StepEngine(RegressionEngine):
         schedule_column: str = "schedule",
         reference: Mapping[str, Level] | None = None,
         priors: Priors = None,
+        interactions: Interactions = None,
+        fixed: Fixed = None,
+        lots: str | None = None,
     ) -> None:
         kind, relations = get_family(family), relations_of(stress)
         code, self.rule = choose("rule", rule, RULES), rule.strip().lower()
@@ -74,18 +88,29 @@ class StepEngine(RegressionEngine):
         self.title = f"step stress, {kind.title}, {self.rule.replace('_', ' ')}"
         self.keeps_family = code != TAMPERED or weibull
         self.schedule, self.schedule_column = schedule_for(data, schedule), schedule_column
-        test = under_schedules(data, relations, self.schedule, schedule_column)
+        data = with_lot_column(data, [*relations, schedule_column], lots)
+        test = in_lots(under_schedules(data, relations, self.schedule, schedule_column), lots)
         if code == TAMPERED:
             mildest = {name: min(values.tolist()) for name, values in test.seen.items()}
             self.reference = parse(mildest if reference is None else reference, test.stresses)
             if self.reference.size != 1 or self.reference.schedules:
                 raise DataError("the reference is one constant stress")
-        super().__init__(test, kind, test.relations, {}, priors, code)
+        super().__init__(
+            test,
+            kind,
+            test.relations,
+            {},
+            priors,
+            code,
+            interactions_of(interactions, relations),
+            fixed,
+        )
 
     def require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
         super().require_estimable(rows, likelihood)
         schedule = self.test.tested.schedules[0]
-        if is_simple(schedule) and self.test.tested.size == 1 and not rows.inspected.any():
+        alone = self.test.by_level.tested.size == 1 and not self.known.given
+        if is_simple(schedule) and alone and not rows.inspected.any():
             require_failures(rows, schedule, "the slope needs failures in both steps")
 
     def facts(self) -> dict[str, str]:
@@ -101,7 +126,13 @@ class StepEngine(RegressionEngine):
             "rule": self.rule,
             "schedule_column": self.schedule_column,
             "reference": reference,
+            "interactions": self.location.interactions,
+            "lots": next(iter(self.test.nested), None),
         }
+
+
+class _LotsEngine(WithLots, StepEngine):
+    pass
 
 
 class StepStress(ParametricModel):
@@ -109,7 +140,7 @@ class StepStress(ParametricModel):
 
     Parameters
     ----------
-    data, family, priors
+    data, family, interactions, fixed, lots, priors
         As for `ConstantStress`, whose parameters this model shares.
     schedule
         `Steps` or a `Ramp`; or a dict of them, if a column names each row's schedule.
@@ -136,9 +167,22 @@ class StepStress(ParametricModel):
         *,
         schedule_column: str = "schedule",
         reference: Mapping[str, Level] | None = None,
+        interactions: Interactions = None,
+        fixed: Fixed = None,
+        lots: str | None = None,
         priors: Priors = None,
     ) -> None:
-        engine = StepEngine(
-            data, schedule, family, stress, rule, schedule_column, reference, priors
+        engine = (StepEngine if lots is None else _LotsEngine)(
+            data,
+            schedule,
+            family,
+            stress,
+            rule,
+            schedule_column,
+            reference,
+            priors,
+            interactions,
+            fixed,
+            lots,
         )
         super().__init__(engine)

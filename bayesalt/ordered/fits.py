@@ -67,6 +67,11 @@ class RateFit[M](Result[M]):
         """
         return self._rates.bound(t, prob)
 
+    def lot_effects(self, *_: object, **__: object) -> NoReturn:
+        raise FitError("lots and failure modes need a life distribution, and this model has none")
+
+    mode_shares = mode = without = lot_effects
+
     def mttf(self, at: At = None, prob: float = 0.95) -> NoReturn:
         raise FitError(
             "a mean life needs survival beyond the horizon, which this model does not know"
@@ -181,6 +186,11 @@ class OrderedPosterior[M: Refittable](Bayesian, RateDraws[M]):
         self.idata["posterior_predictive"] = xr.DataTree(predicted)
         self.idata["prior"] = xr.DataTree(prior.dataset(p=prior.p))
         return self.idata
+
+    def to_prior(self, *_: object, **__: object) -> NoReturn:
+        raise FitError(
+            "the rates belong to this test's own levels and grid, and cannot be carried over"
+        )
 
     def loo(self) -> NoReturn:
         raise FitError(

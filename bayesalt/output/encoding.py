@@ -33,7 +33,7 @@ def encode(value: Any) -> object:
     if isinstance(value, Outline):
         return {"outline": encode(value.content)}
     if isinstance(value, Prior):
-        kept = ("name", "bell", "dist", "low", "high", "default", "rising", "leans")
+        kept = ("name", "bell", "dist", "low", "high", "default", "rising", "leans", "origin")
         return {"prior": encode({name: getattr(value, name) for name in kept})}
     if not hasattr(value, "to_pymc"):
         raise DataError(f"the model holds a {type(value).__name__}, which cannot be saved")

@@ -57,6 +57,8 @@ def write_report(path: FilePath, fit: Result, at: At, prob: float) -> None:
             except FitError as error:
                 notes.append(f"The comparison has no MLE: {error}.")
         answer = _answer(estimate, at, prob)
+        for name, more in estimate.further(at, prob).items():
+            answer += f"<p>{name.replace('_', ' ').capitalize()}:</p>{table_html(more)}"
         table = compare(*fits, at=at, prob=prob, profile=len(observed) <= _MOST_ROWS_TO_PROFILE)
         priors, moved = _priors(fit, at, prob)
         notes += [*found, *moved]

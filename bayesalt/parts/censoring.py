@@ -185,8 +185,8 @@ type Plan = Censoring | list[Censoring]
 """One scheme for the whole test, or one for each level in order."""
 
 
-def observe(plan: Plan, lives: Array, units: Rows, rng: np.random.Generator) -> Rows:
-    """The rows that a test under this plan yields."""
+def observe(plan: Plan, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
+    """What a test under this plan sees of each life."""
     if isinstance(plan, Censoring) and not plan._by_level:
         lower, upper = plan._observe(lives, units, rng)
     else:
@@ -194,7 +194,7 @@ def observe(plan: Plan, lives: Array, units: Rows, rng: np.random.Generator) -> 
         for level, part in enumerate(levels_of(units)):
             scheme = plan if isinstance(plan, Censoring) else plan[level]
             lower[part], upper[part] = scheme._observe(lives[part], units.where(part), rng)
-    return units._replace(lower=np.maximum(lower, units.entry), upper=upper).merged()
+    return np.maximum(lower, units.entry), upper
 
 
 def infer(rows: Rows) -> Plan:

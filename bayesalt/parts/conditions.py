@@ -30,8 +30,15 @@ class Conditions:
     schedules: Sequence[Schedule] = ()
 
     def pick(self, i: int) -> "Conditions":
-        fixed, labels = ({k: v[[i]] for k, v in part.items()} for part in (self.fixed, self.labels))
-        return Conditions(1, fixed, labels, self.schedules[i : i + 1])
+        return self.take(np.array([i]))
+
+    def take(self, chosen: Array) -> "Conditions":
+        fixed, labels = (
+            {k: v[chosen] for k, v in part.items()} for part in (self.fixed, self.labels)
+        )
+        return Conditions(
+            chosen.size, fixed, labels, [self.schedules[i] for i in chosen if self.schedules]
+        )
 
     def key(self, i: int) -> Hashable:
         """How the user names a condition: by a value, or by a tuple of them."""
@@ -70,12 +77,12 @@ def renamed(schedule: Schedule, stresses: Sequence[str]) -> Schedule:
     return type(schedule)(**timing, **named_as(levels, stresses, "the schedule"))
 
 
-def parse(at: At, stresses: Sequence[str]) -> Conditions:
-    """The user's ``at``: constant stresses, or a schedule."""
+def parse(at: At, stresses: Sequence[str], optional: Sequence[str] = ()) -> Conditions:
+    """The user's ``at``: constant stresses, or a schedule. It may give ``optional`` labels too."""
     if isinstance(at, Conditions):
         return at
     if isinstance(at, Schedule):
-        schedule = renamed(at, stresses)
+        schedule = renamed(at, [*stresses, *optional])
         _require(schedule.levels, stresses)
         return Conditions(1, schedules=[schedule])
     if isinstance(at, pd.DataFrame):
@@ -84,8 +91,9 @@ def parse(at: At, stresses: Sequence[str]) -> Conditions:
         at = {str(name): value for name, value in at.items()}
     if at is not None and not isinstance(at, Mapping):
         raise DataError(f"at must be a dict of stresses, a DataFrame or a schedule, not {at!r}")
-    given = named_as(at or {}, stresses, "at")
+    given = named_as(at or {}, [*stresses, *optional], "at")
     _require(given, stresses)
+    stresses = [*stresses, *(name for name in optional if name in given)]
     columns = [
         np.array(given[name], dtype=object, ndmin=1)
         if all(isinstance(value, str) for value in np.array(given[name], object, ndmin=1))

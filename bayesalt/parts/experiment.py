@@ -1,7 +1,7 @@
 """The test as a model sees it: its observations, and the conditions that they were made under."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from bayesalt.errors import listing
 from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.paths import Paths, paths_of
 from bayesalt.parts.relations import Relation
-from bayesalt.parts.rows import Rows, levels_of
+from bayesalt.parts.rows import Rows, group_rows, levels_of
 
 MOST_LEVELS = 12
 
@@ -25,6 +25,14 @@ class Tested(NamedTuple):
     name: str
     at: Conditions
     rows: Rows
+
+
+class Causes(NamedTuple):
+    """The column that names each failure's cause, the names, and each data row's number or -1."""
+
+    column: str
+    names: Sequence[str]
+    numbers: Array
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,11 @@ class Experiment:
         The data's columns that the model uses.
     assumptions
         What was assumed in setting the model up, beyond what was assumed in reading the data.
+    nested, coarse
+        The labels, such as a lot, that divide the stress levels into conditions; and the same test
+        with its levels undivided. A question may leave such a label out.
+    causes
+        What tells the failures apart, if anything does.
     """
 
     data: LifeData
@@ -50,6 +63,42 @@ class Experiment:
     seen: Mapping[str, Array] = field(default_factory=dict)
     columns: Sequence[str] = ()
     assumptions: Sequence[str] = ()
+    nested: tuple[str, ...] = ()
+    coarse: "Experiment | None" = None
+    causes: Causes | None = None
+
+    @property
+    def by_level(self) -> "Experiment":
+        return self.coarse or self
+
+    def divided(self, labels: Mapping[str, Array]) -> "Experiment":
+        """With its conditions divided by these columns, whose labels a question may leave out."""
+        group, examples = group_rows([self.group, *labels.values()], self.group.size)
+        levels, own = self.group[examples], {name: one[examples] for name, one in labels.items()}
+        tested = self.tested.take(levels)
+        return replace(
+            self,
+            tested=replace(tested, fixed={**tested.fixed, **own}, labels={**tested.labels, **own}),
+            group=group,
+            seen=self.seen
+            if tested.schedules
+            else {name: one[levels] for name, one in self.seen.items()},
+            nested=tuple(labels),
+            coarse=self,
+        )
+
+    def pooled(self, rows: Rows) -> Rows:
+        """The rows with their levels' numbers for their conditions'. The order by level holds."""
+        if self.coarse is None:
+            return rows
+        return rows._replace(group=self.coarse.group[self.examples][rows.group])
+
+    @property
+    def cause_labels(self) -> Array:
+        """Each data row's, as text; none if failures are not told apart."""
+        if self.causes is None:
+            return np.empty(0)
+        return np.array([*self.causes.names, ""])[self.causes.numbers]
 
     @property
     def stresses(self) -> list[str]:
@@ -70,7 +119,14 @@ class Experiment:
     def data_rows(self) -> Rows:
         """The rows as the user gave them."""
         data = self.data
-        return Rows(data.lower, data.upper, data.entry, self.group, data.count)
+        return Rows(
+            data.lower,
+            data.upper,
+            data.entry,
+            self.group,
+            data.count,
+            self.causes.numbers if self.causes else None,
+        )
 
     @cached_property
     def rows(self) -> Rows:
@@ -102,7 +158,9 @@ class Experiment:
         return paths_of(self.tested, [part[part < np.inf] for part in parts])
 
     def levels(self) -> list[Tested]:
-        """The test conditions; of very many, those that have the most units."""
+        """The stress levels; of very many, those that have the most units."""
+        if self.coarse:
+            return self.coarse.levels()
         rows, tested, parts = self.rows, self.tested, levels_of(self.rows)
         units = np.bincount(rows.group, rows.weight)
         chosen = np.sort(np.argsort(-units, kind="stable")[:MOST_LEVELS])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -121,6 +121,11 @@ class Prior:
         The value's bounds.
     leans
         For a bell with no bounds: its centre moves by these multiples of other parameters, by name.
+        Of a positive parameter, it is the log that counts.
+    known
+        The value, if it is fixed.
+    origin
+        For a prior that was carried over from a posterior: what the parameter meant there.
     """
 
     name: str
@@ -133,6 +138,8 @@ class Prior:
     default: bool = True
     rising: bool = False
     leans: Mapping[str, float] = field(default_factory=dict)
+    known: float | None = None
+    origin: Mapping[str, Any] | None = None
 
     def value(self, x: Array) -> Array:
         return np.exp(self.scale * x) if self.positive else self.scale * x
@@ -154,7 +161,7 @@ class Prior:
 
     @property
     def proper(self) -> bool:
-        shaped = self.bell or self.dist is not None or self.rising
+        shaped = self.bell or self.dist is not None or self.rising or self.known is not None
         return bool(shaped) or math.isfinite(self.high - self.low)
 
     @property
@@ -199,7 +206,7 @@ class Prior:
 
     def log_density(self, value: Array) -> Array:
         """The log density of the value, in the user's units; 0 if the prior is improper."""
-        if not self.proper:
+        if not self.proper or self.known is not None:
             return np.zeros_like(value)
         return self._within[0].logpdf(value.clip(self.low, self.high))
 
@@ -210,7 +217,7 @@ class Prior:
 
     def quantile(self, p: Array) -> Array:
         """The values below which these fractions of the prior lie."""
-        return self._within[0].ppf(p)
+        return self._within[0].ppf(p) if self.known is None else np.full(p.shape, self.known)
 
     def components(self) -> list[tuple[float, "Prior"]]:
         """The parts of a mixture that reach inside the bounds, with their weights; or itself."""
@@ -251,6 +258,8 @@ class Prior:
         return prior
 
     def __str__(self) -> str:
+        if self.known is not None:
+            return f"fixed at {self.known:g}"
         if self.dist is not None:
             text = describe(self.dist)
         elif self.bell:

@@ -89,6 +89,19 @@ class Power(Relation):
 
 
 @dataclass(frozen=True)
+class Reciprocal(Relation):
+    """``reciprocal``, g = 1 / x."""
+
+    name = "reciprocal"
+
+    def invalid(self, x: Array) -> tuple[Array, str]:
+        return x <= 0, "a reciprocal needs a positive stress"
+
+    def g(self, x: Array) -> Array:
+        return 1 / x
+
+
+@dataclass(frozen=True)
 class Arrhenius(Relation):
     """g = 11604.518 / kelvin, so that the coefficient is the activation energy in eV.
 
@@ -208,7 +221,9 @@ class Categorical(Relation):
         return [f"{stress}[{label(level)}]" for level in self.levels[1:]]
 
 
-RELATIONS = {kind.name: kind for kind in (Relation, Power, Arrhenius, Eyring, Categorical)}
+RELATIONS = {
+    kind.name: kind for kind in (Relation, Power, Reciprocal, Arrhenius, Eyring, Categorical)
+}
 
 
 def get_relation(given: str | Relation) -> Relation:

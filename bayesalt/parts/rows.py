@@ -11,13 +11,17 @@ from bayesalt.data.lifedata import last_seen
 
 
 class Rows(NamedTuple):
-    """Observations as `LifeData` has them, each with the number of its test condition."""
+    """Observations as `LifeData` has them, each with the number of its test condition.
+
+    Where failures are told apart, ``cause`` has the number of each one's, and -1 for a survivor.
+    """
 
     lower: Array
     upper: Array
     entry: Array
     group: Array
     weight: Array
+    cause: Array | None = None
 
     @property
     def failed(self) -> Array:
@@ -38,12 +42,18 @@ class Rows(NamedTuple):
         return units._replace(weight=np.ones(units.weight.size))
 
     def where(self, chosen: Array | slice) -> "Rows":
-        return Rows(*(column[chosen] for column in self))
+        return Rows._make(None if column is None else column[chosen] for column in self)
 
     def _runs(self) -> tuple[Array, "Rows", Array]:
-        order = np.lexsort((self.entry, self.upper, self.lower, self.group))
-        rows = self.where(order)
-        return order, rows, run_starts(rows[:-1])
+        keys = (
+            *(() if self.cause is None else (self.cause,)),
+            self.entry,
+            self.upper,
+            self.lower,
+            self.group,
+        )
+        order = np.lexsort(keys)
+        return order, self.where(order), run_starts(tuple(key[order] for key in keys))
 
     def merged(self) -> "Rows":
         """Sorted, with identical rows joined, so that neither order nor splitting matters."""

@@ -7,12 +7,14 @@ the most units are drawn.
 from bayesalt.plots.inference import parameters, sensitivity, sweep
 from bayesalt.plots.life import hazard, life_stress, probability, survival
 from bayesalt.plots.observed import histogram, predictive, residuals, schedule
-from bayesalt.plots.own import rates, regions
+from bayesalt.plots.own import lot_effects, mode_shares, rates, regions
 
 __all__ = [
     "hazard",
     "histogram",
     "life_stress",
+    "lot_effects",
+    "mode_shares",
     "parameters",
     "predictive",
     "probability",

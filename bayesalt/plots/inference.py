@@ -101,13 +101,15 @@ def parameters(
 def _chosen(parameters: Parameters, names: str | Sequence[str] | None) -> list[str]:
     if names is None:
         entries = {name for vector in parameters.vectors.values() for name in vector}
-        scalars = [name for name in parameters.names if name not in entries]
-        crowded = len(parameters.names) > _MOST_PANELS
-        return scalars if crowded and scalars else list(parameters.names)
+        every = [name for name in parameters.names if name not in parameters.fixed]
+        scalars = [name for name in every if name not in entries]
+        return scalars if len(every) > _MOST_PANELS and scalars else every
     asked = [names] if isinstance(names, str) else names
     chosen = [entry for name in asked for entry in parameters.vectors.get(name, [name])]
     for name in set(chosen) - set(parameters.names):
         raise unknown("parameter", name, parameters.names)
+    for name in set(chosen) & parameters.fixed.keys():
+        raise DataError(f"{name} is fixed, and has no posterior to draw")
     return chosen
 
 

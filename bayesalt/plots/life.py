@@ -14,7 +14,7 @@ from bayesalt.checks.adequacy import observed_survival
 from bayesalt.common.arguments import Array, probabilities
 from bayesalt.drawing import MAIN, USE, band, finish, log_scale, plain, time_label, use_label
 from bayesalt.errors import DataError, FitError, TailWarning, collected, once, unknown
-from bayesalt.fits.fit import life_estimate
+from bayesalt.fits.fit import for_drawing, life_estimate
 from bayesalt.fits.questions import one_condition
 from bayesalt.fits.result import Result, estimate_of
 from bayesalt.parts.conditions import At, Conditions
@@ -32,7 +32,7 @@ def probability(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None 
     Points are the middles of the Kaplan-Meier steps, or Turnbull's estimate at each inspection.
     They should follow their level's line.
     """
-    estimate = life_estimate(fit, "a probability plot")
+    estimate = life_estimate(fit := for_drawing(fit), "a probability plot")
     engine, ax = estimate.engine, drawing.axes(ax)
     test, (family, lam) = engine.test, engine.paper(estimate.centre)
 
@@ -75,7 +75,7 @@ def life_stress(
     Other stresses are held at ``at``. The observations are drawn where that stress alone, held
     constant, tells them apart.
     """
-    engine = life_estimate(fit, "a plot of life against stress").engine
+    engine = life_estimate(fit := for_drawing(fit), "a plot of life against stress").engine
     test = engine.test
     if not test.stresses:
         raise FitError("this model has no relation between stress and life to draw")
@@ -168,7 +168,7 @@ def _over_time(fit: Result, at: At) -> _OverTime:
 @once()
 def survival(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None = None) -> Figure:
     """Fitted survival by level against Kaplan-Meier (Turnbull for inspections), and at ``at``."""
-    (test, use, t, wide), ax = _over_time(fit, at), drawing.axes(ax)
+    (test, use, t, wide), ax = _over_time(fit := for_drawing(fit), at), drawing.axes(ax)
     for level, colour in drawing.coloured_levels(test):
         with collected(TailWarning):  # A survival too small to compute is drawn rightly as 0.
             band(ax, t, fit.reliability(t, level.at, prob), colour, level.name)
@@ -185,7 +185,7 @@ def survival(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None = N
 @once()
 def hazard(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None = None) -> Figure:
     """The failure rate over time: at each level while it was on test, and at ``at``."""
-    (test, use, t, wide), ax = _over_time(fit, at), drawing.axes(ax)
+    (test, use, t, wide), ax = _over_time(fit := for_drawing(fit), at), drawing.axes(ax)
     for level, colour in drawing.coloured_levels(test):
         own = t[t <= max(level.rows.time.max(), t[1])]
         band(ax, own, fit.hazard(own, level.at, prob), colour, level.name)

@@ -46,8 +46,9 @@ def predictive(
 
 def residuals(fit: Result, ax: Axes | None = None) -> Figure:
     """Cox-Snell residuals by level. If the model is right, the points follow the diagonal."""
-    rows, ax = cox_snell(fit), drawing.axes(ax)
-    for level, colour in drawing.coloured_levels(estimate_of(fit).engine.test):
+    rows, test, ax = cox_snell(fit), estimate_of(fit).engine.test, drawing.axes(ax)
+    rows = test.pooled(rows)
+    for level, colour in drawing.coloured_levels(test):
         curve = nonparametric.estimate(rows.where(rows.group == level.number))
         curve = curve.scaled(np.exp(-curve.entry))
         if curve.times.size:
@@ -79,7 +80,7 @@ def histogram(
     if not fits:
         raise DataError("histogram takes one fit or more")
     test = life_estimate(fits[0], "a fitted density").engine.test
-    known = {test.tested.key(one.number): one for one in test.levels()}
+    known = {test.by_level.tested.key(one.number): one for one in test.levels()}
     if level is not None and level not in known:
         raise DataError(f"there is no level {level!r}, only {listing(known)}")
     shown = (

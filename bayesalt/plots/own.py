@@ -28,6 +28,23 @@ def rates(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None = None
     return _own(fit, "rates")(fit, at, prob, ax)
 
 
+def lot_effects(fit: Result, prob: float = 0.95, ax: Axes | None = None) -> Figure:
+    """Each lot's effect on log life as a forest plot, for a model that has lots."""
+    return _own(fit, "lot_effects")(fit, prob, ax)
+
+
+@once()
+def mode_shares(
+    fit: Result,
+    at: At = None,
+    stress: str | None = None,
+    prob: float = 0.95,
+    ax: Axes | None = None,
+) -> Figure:
+    """Each failure mode's share against one stress, from the tested range out to ``at``."""
+    return _own(fit, "mode_shares")(fit, at, stress, prob, ax)
+
+
 def regions(
     posterior: Result, parameter: str = "beta1", prob: float = 0.9, ax: Axes | None = None
 ) -> Figure:

@@ -11,6 +11,7 @@ from bayesalt.common.arguments import Array, Objective
 from bayesalt.kernels.carriers import LOG_HAZARD, SCALES, carried
 from bayesalt.kernels.laws import SURVIVAL
 from bayesalt.kernels.priors import bells
+from bayesalt.kernels.tables import FREE_LAMBDA
 from bayesalt.parts.families import Family
 from bayesalt.parts.priors import Bell, Prior
 
@@ -28,7 +29,13 @@ class Adjustment(NamedTuple):
 
     def line(self, size: int) -> list[float]:
         weights = (self.scales.get(slot, 0.0) for slot in range(size))
-        return [self.kind, self.slot, self.constant, self.family.law, self.family.shape, *weights]
+        law, shape = self.family.law, self.family.shape
+        return [self.kind, self.slot, self.constant, law, shape, self.lambda_slot, *weights]
+
+    @property
+    def lambda_slot(self) -> int:
+        """Lambda follows the entries of ln sigma. It is 0 for a family that has none."""
+        return max(self.scales) + 1 if self.family.shape == FREE_LAMBDA else 0
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,16 @@ class Coordinates:
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         low, high = np.array([prior.bounds for prior in self.priors]).T
+        return low, high
+
+    @cached_property
+    def ranges(self) -> tuple[Array, Array]:
+        """The bounds, closed in on any entry whose value is known."""
+        known = [
+            np.nan if one.known is None else one.link(np.array(one.known)) / one.scale
+            for one in self.priors
+        ]
+        low, high = np.where(np.isnan(np.array(known)), self.bounds, np.array(known))
         return low, high
 
     @cached_property
@@ -88,10 +105,14 @@ class Coordinates:
     def locate(self, theta: Array) -> Array:
         """The x that gives theta. One Newton step is exact, as no adjusted entry feeds another."""
         x = np.linalg.solve(self.affine[:, :-1], theta - self.affine[:, -1])
-        for kind, slot, log_time, family, scales in self.adjustments:
+        for one in self.adjustments:
+            kind, slot, log_time, family, scales = one
             if kind == LOG_HAZARD:  # The one entry in which theta is not linear.
                 sigma = np.exp(sum(theta[i] * weight for i, weight in scales.items()))
-                w, lam = (log_time - x[slot]) / sigma, family.lambda_of(sigma, theta[-1])
+                w, lam = (
+                    (log_time - x[slot]) / sigma,
+                    family.lambda_of(sigma, theta[one.lambda_slot]),
+                )
                 x[slot] = np.log(1e-300 - family.standard(SURVIVAL, w, lam))
                 return x
         reached, jacobian = self.linearise(x)
@@ -126,6 +147,6 @@ class Coordinates:
 
     def inside(self, x: Array) -> Array:
         """The nearest point that lies clear of the bounds."""
-        low, high = self.bounds
+        low, high = self.ranges
         margin = np.minimum((high - low) / 10, 0.1)
         return np.clip(x, low + margin, high - margin)

@@ -60,10 +60,13 @@ def diagnose(draws: Array, stats: xr.Dataset | None) -> Diagnostics:
     from arviz_stats.base import array_stats
 
     chains = np.moveaxis(draws, -1, 0)
+    varies, count = np.ptp(draws, axis=(0, 1)) != 0, float(draws[..., 0].size)  # Not if fixed.
+    varies |= ~varies.any()
+    r_hat = array_stats.rhat(chains) if len(draws) > 1 else np.full(len(chains), np.nan)
     return Diagnostics(
-        array_stats.rhat(chains) if len(draws) > 1 else np.full(len(chains), np.nan),
-        array_stats.ess(chains),
-        array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
+        np.where(varies, r_hat, 1.0),
+        np.where(varies, array_stats.ess(chains), count),
+        np.where(varies, array_stats.ess(chains, method="tail", prob=(0.05, 0.95)), count),
         0 if stats is None or "diverging" not in stats else int(stats["diverging"].values.sum()),
     )
 

@@ -1,6 +1,7 @@
 """The sampler's target for a likelihood that the kernels compute."""
 
 import ctypes
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,6 @@ from bayesalt.errors import warn
 from bayesalt.kernels import callback, geometry
 from bayesalt.kernels.geometry import CARRY, CENTRE, NO_SHEAR
 from bayesalt.kernels.priors import FIRST, LAST
-from bayesalt.parts.likelihood import KernelLikelihood
 from bayesalt.parts.priors import Prior
 from bayesalt.solvers.coordinates import Coordinates
 from bayesalt.solvers.mode import broad_information
@@ -32,27 +32,34 @@ _NEAREST = 14.0  # In z: any nearer to a bound, the distance to it loses its dig
 class KernelTarget(Target):
     """The log posterior in the coordinates that `kernels.geometry` describes."""
 
+    _lots = False
+
     def __init__(
         self,
-        likelihood: KernelLikelihood,
+        tables: Sequence[Array],
         coordinates: Coordinates,
         shear: Array,
         weight: float = 1.0,
     ) -> None:
-        """``weight`` is the prior probability of these priors, where they are parts of mixtures."""
-        self._likelihood, self._coordinates, self._shear = likelihood, coordinates, shear
-        self.size, self._table = len(coordinates.priors), coordinates.table.copy()
-        self._factor, self._cells, self._weight = np.eye(self.size), np.empty((0, 5)), weight
+        """``tables`` are the likelihood's. ``weight`` is that of these priors within mixtures."""
+        self._tables, self._coordinates, self._shear = tables, coordinates, shear
+        low, high = coordinates.ranges
+        self._free, self._table = low < high, coordinates.table.copy()
+        self._table[:, CENTRE], self._factor = (
+            np.where(self._free, 0.0, low),
+            np.eye(low.size)[:, self._free],
+        )
+        self.size, self._cells, self._weight = int(self._free.sum()), np.empty((0, 5)), weight
         for i in coordinates.general:
             self._table[i, FIRST] = len(self._cells)
             self._cells = np.vstack([self._cells, _spline(coordinates.priors[i], self._table[[i]])])
             self._table[i, LAST] = len(self._cells)
         bounded, first = [one.bounded for one in coordinates.priors], coordinates.affine[0, :-1]
-        if first[0] and not bounded[0]:
+        if first[0] and self._free[0] and not bounded[0]:
             self._table[:, CARRY] = -first / first[0] * bounded
         # With fewer rows, several threads would only fight over the interpreter's lock.
-        self.parallel = len(likelihood.rows) > 2000
-        self._function = _SIGNATURE(callback.log_posterior().address)
+        self.parallel = len(tables[2]) > 2000
+        self._function = _SIGNATURE(callback.log_posterior(self._lots).address)
         self._whiten(np.zeros(self.size), np.eye(self.size))
 
     def __call__(self, q: Array) -> tuple[float, Array]:
@@ -70,30 +77,37 @@ class KernelTarget(Target):
         self._factor = self._factor @ factor
         own = self._table, self._factor, self._shear, self._cells
         coordinates = self._coordinates.affine, self._coordinates.lines
-        self._packed = callback.pack([*own, *coordinates, *self._likelihood])
+        self._packed = callback.pack([*own, *coordinates, *self._tables])
         self._address = self._packed.ctypes.data
 
     def adapt(self, draws: Array) -> None:
-        cov = np.atleast_2d(np.cov(draws.T)) + 1e-6 * np.eye(self.size)
+        cov = np.atleast_2d(np.cov(draws.T)) + 1e-6 * np.eye(draws.shape[1])
         self._whiten(np.median(draws, axis=0), np.linalg.cholesky(cov))
 
     @property
     def log_volume(self) -> float:
         """With the constants that the kernels leave out of the bells and the uniform priors."""
-        total = np.linalg.slogdet(self._factor)[1] + np.log(self._weight)
+        total = np.linalg.slogdet(self._factor[self._free])[1] + np.log(self._weight)
         for one in self._coordinates.priors:
             if one.bell:
                 total += one.bell.logpdf(np.array(one.bell.mu)) + np.log(abs(one.scale) / one.mass)
-            elif one.proper and one.dist is None and not one.rising:
+            elif one.bounded and one.dist is None and one.proper and not one.rising:
                 total -= np.log(one.bounds[1] - one.bounds[0])
         return total
 
     def find_mode(self, x: Array) -> bool:
         """Move the origin to the mode, from x, and scale by the curvature; or find no density."""
         z = _unbounded(x, *self._coordinates.bounds)
-        start = z.copy()
+        self._table[:, CENTRE], self._factor = (
+            np.where(self._free, 0.0, z),
+            np.eye(z.size)[:, self._free],
+        )
+        self._whiten(np.zeros(self.size), np.eye(self.size))
+        start = z[self._free]
         for _ in range(3):  # Undo the shear, which takes a pass for each entry that it moves.
-            start += z - geometry.forward(start, self._table, self._factor, self._shear)[0]
+            start += (z - geometry.forward(start, self._table, self._factor, self._shear)[0])[
+                self._free
+            ]
         unbounded = np.full(self.size, np.inf)
         mode = maximise(self, start, -unbounded, unbounded, tolerance=1e-6)
         matrix = information(self, mode, np.arange(self.size))
@@ -119,7 +133,7 @@ class KernelTarget(Target):
             return None
         known = {
             "dims": {},
-            "compiled_logp_func": callback.log_posterior(),
+            "compiled_logp_func": callback.log_posterior(self._lots),
             "compiled_expand_func": callback.keep_draw(),
             "initial_point_func": self.initial_point,
             "user_data": self._packed,

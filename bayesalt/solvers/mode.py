@@ -21,7 +21,7 @@ def posterior_mode(
     The ``starts`` are values of x. The ``irregular`` entries are expected to lie on the edge of
     their range, and have no interval.
     """
-    objective, (low, high) = partial(coordinates.without_jacobian, likelihood), coordinates.bounds
+    objective, (low, high) = partial(coordinates.without_jacobian, likelihood), coordinates.ranges
     ends = [end for x in starts if (end := maximise(objective, x, low, high)).converged]
     if not ends:
         raise FitError("the search for the posterior's mode did not converge: use sample()")
@@ -45,7 +45,11 @@ def posterior_mode(
         if not np.isfinite(matrix).all() or spectrum(matrix)[0][0] < 1e-9:
             raise FitError("the posterior has no curved mode: use sample()")
         cov = jacobian[:, inside] @ np.linalg.inv(matrix) @ jacobian[:, inside].T
-    stuck = [one.name for one, free in zip(coordinates.priors, inside | irregular) if not free]
+    stuck = [
+        one.name
+        for one, free in zip(coordinates.priors, inside | irregular | (low == high))
+        if not free
+    ]
     return theta, cov, notes + edge_notes(stuck)
 
 

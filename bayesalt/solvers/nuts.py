@@ -209,7 +209,7 @@ def sample_chains(
         x = target.points(q).reshape(settings.chains, settings.draws, -1)
         target.require_proper(x)
         diagnostics = diagnose_with(reported, x, stats)
-        failed = diagnostics.last(target.size).warnings()
+        failed = diagnostics.last(x.shape[-1]).warnings()
         if accept == accepts[-1] or (not diagnostics.divergences and (too_short or not failed)):
             break
         target.adapt(q)

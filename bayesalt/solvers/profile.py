@@ -20,6 +20,7 @@ from bayesalt.solvers.quantity import Quantity
 _FARTHEST = 1e4  # Standard errors, beyond which an interval is taken to be open.
 # Along these, another ridge of the likelihood is sought, until it has fallen by `_HOPELESS`.
 _LAMBDAS, _HOPELESS = np.array([-36, -12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6, 12, 36]), 4.0
+_LOG_SPREADS = np.array([-12, -5, -4, -3, -2.3, -1.6, -1, -0.3, 0.5, 1.5, 3])
 _OUTSIDE = 1e6
 
 
@@ -33,20 +34,25 @@ class _Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Profiler:
-    """A likelihood, with its maximum ``theta`` and the covariance there."""
+    """A likelihood, with its maximum ``theta`` and the covariance there.
+
+    ``edge`` is the entry, if any, that is the log of a spread whose estimate is 0.
+    """
 
     likelihood: Objective
     space: Space
     theta: Array
     cov: Array
+    edge: int | None = None
 
     def end(self, quantity: Quantity, i: int, z: float) -> float:
         """Entry i's link where the signed root of the deviance is z; NaN if that was not found."""
         if (frame := self.space.frame) is not None:
             back, space = np.linalg.inv(frame), self.space._replace(frame=None)
             likelihood, cov = framed(self.likelihood, frame), back @ self.cov @ back.T
-            profiler = Profiler(likelihood, space, back @ self.theta, cov)
-            return profiler.end(quantity.in_frame(frame), i, z)
+            cov *= np.outer(*[space.low < space.high] * 2)
+            profiler = Profiler(likelihood, space, back @ self.theta, cov, self.edge)
+            return profiler.end(quantity.through(lambda points: points @ frame.T), i, z)
         if quantity.can_be_infinite and z > 0:  # Following it there would take long.
             errors = np.sqrt(self.cov.diagonal())
             steps = 2 * z * self.cov[errors > 0] / errors[errors > 0, None]
@@ -60,7 +66,7 @@ class Profiler:
 
     def _beside_infinity(self, g: Quantity, z: float, found: float) -> float:
         """The end for a quantity that is infinite in some or all of the likelihood region."""
-        free = np.flatnonzero(self.space.low < self.space.high)
+        free = np.flatnonzero(self.cov.diagonal() > 0)
         entries = Quantity(pd.RangeIndex(self.theta.size), lambda thetas: thetas)
         ends = [
             self._search(entries.entry(k), side).theta for k in free.tolist() for side in (-z, z)
@@ -101,6 +107,8 @@ class Profiler:
 
     def _unlimited(self, g: Quantity, z: float) -> _Point:
         """An end that only the search's own limits hold in place is open."""
+        if self.edge is not None:
+            return self._value_by_value(g, z, _Point(self.theta, np.nan), self.edge, _LOG_SPREADS)
         found, (_, low, high, *_) = self._search(g, z), self.space
         stuck = (low < high) & ((found.theta == low) | (found.theta == high))
         if not stuck.any() or not np.isfinite(found.value):
@@ -144,7 +152,7 @@ class Profiler:
         for others in (_LAMBDAS[lam + 0.3 < _LAMBDAS], _LAMBDAS[lam - 0.3 > _LAMBDAS][::-1]):
             point, last = found.theta, top
             for other in others[np.abs(others) <= self.space.high[slot]]:
-                _, low, high, *_ = self._holding(other)
+                _, low, high, *_ = self._holding(slot, other)
                 end = maximise(penalised, point.clip(low, high), low, high, tolerance=1e-5)
                 if end.value > last + 1e-4:
                     return True
@@ -153,20 +161,22 @@ class Profiler:
                 point, last = end.x, end.value
         return False
 
-    def _holding(self, lam: float) -> Space:
+    def _holding(self, slot: int, value: float) -> Space:
         low, high = self.space.low.copy(), self.space.high.copy()
-        low[self.space.shape] = high[self.space.shape] = lam
-        return self.space._replace(low=low, high=high, shape=None)
+        low[slot] = high[slot] = value
+        return self.space._replace(low=low, high=high, shape=None, edges=())
 
-    def _lambda_by_lambda(self, g: Quantity, z: float, found: _Point) -> _Point:
-        """The farthest of the ends with lambda held, each of which has only one ridge."""
+    def _value_by_value(
+        self, g: Quantity, z: float, found: _Point, slot: int, values: Array
+    ) -> _Point:
+        """The farthest of the ends with one entry held, each of which has only one ridge."""
         from scipy.optimize import minimize_scalar
 
-        peak, slot = self.likelihood(self.theta)[0], self.space.shape
+        peak = self.likelihood(self.theta)[0]
         tops, ends = {float(self.theta[slot]): self.theta}, [found]
 
         def shortfall(lam: float) -> float:
-            space, start = self._holding(lam), tops[min(tops, key=lambda one: abs(one - lam))]
+            space, start = self._holding(slot, lam), tops[min(tops, key=lambda one: abs(one - lam))]
             try:
                 start = start.clip(space.low, space.high)
                 top = find_maximum(self.likelihood, [start], space, probe=False)
@@ -179,12 +189,16 @@ class Profiler:
             ends.append(held._search(g, np.sign(z) * np.sqrt(left)))
             return np.nan_to_num(-np.sign(z) * ends[-1].value, nan=_OUTSIDE, neginf=-_OUTSIDE)
 
-        order = np.argsort(np.abs(_LAMBDAS - self.theta[slot]))
-        best = order[np.argmin([shortfall(lam) for lam in _LAMBDAS[order]])]
-        if 0 < best < _LAMBDAS.size - 1:
-            around = _LAMBDAS[[best - 1, best + 1]]
+        order = np.argsort(np.abs(values - self.theta[slot]))
+        best = order[np.argmin([shortfall(one) for one in values[order]])]
+        if 0 < best < values.size - 1:
+            around = values[[best - 1, best + 1]]
             minimize_scalar(shortfall, bounds=around, method="bounded", options={"xatol": 0.03})
         return max(ends, key=lambda end: np.nan_to_num(z * end.value, nan=-np.inf))
+
+    def _by_lambda(self, g: Quantity, z: float, found: _Point) -> _Point:
+        slot = self.space.shape
+        return found if slot is None else self._value_by_value(g, z, found, slot, _LAMBDAS)
 
     def _search(self, g: Quantity, z: float) -> _Point:
         centre, slope = self._linearise(g, self.theta)
@@ -205,7 +219,7 @@ class Profiler:
                 continue
             if abs(found.root - goal) < 1e-6:
                 several = self._has_other_ridge(g, found, spring)
-                return self._lambda_by_lambda(g, z, found) if several else found
+                return self._by_lambda(g, z, found) if several else found
             if found.root > goal:
                 beyond = pull
             elif pull > _FARTHEST or abs(found.value - centre) > 700 + 10 * error:
@@ -222,4 +236,4 @@ class Profiler:
             if not inside < pull < min(beyond, 2.5 * inside + goal):
                 pull = min((inside + beyond) / 2, 2.5 * inside + goal)
         lost = _Point(theta, np.nan)
-        return lost if self.space.shape is None else self._lambda_by_lambda(g, z, lost)
+        return self._by_lambda(g, z, lost)

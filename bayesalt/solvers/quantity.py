@@ -45,18 +45,18 @@ class Quantity:
     guide: Callable[[Array], Link] | None = None
     audit: Callable[[Array, Array], None] | None = None
 
-    def in_frame(self, frame: Array) -> "Quantity":
-        """The link and guide as functions of z, where ``theta = frame @ z``."""
+    def through(self, thetas_of: Link) -> "Quantity":
+        """The link and guide as functions of lines of z, which give thetas."""
 
         def moved(link: Link) -> Link:
-            return lambda z: link(z @ frame.T)
+            return lambda z: link(thetas_of(z))
 
         guide = self.guide
         return Quantity(
             self.index,
             moved(self.link),
             can_be_infinite=self.can_be_infinite,
-            guide=None if guide is None else lambda z: moved(guide(frame @ z)),
+            guide=None if guide is None else lambda z: moved(guide(thetas_of(z[None])[0])),
         )
 
     def entry(self, i: int) -> "Quantity":

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import dataset, reference
+from helpers import REFERENCE, dataset, reference
 
 import bayesalt as ba
 from bayesalt.cli import main
@@ -171,3 +171,32 @@ def test_ctrl_c_during_sampling_leaves_no_file(tmp_path):
         out, err = process.communicate(timeout=120)
     assert (process.returncode, out, err) == (130, "", "bayesalt: interrupted\n")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_known_values_lots_modes_and_carried_priors(tmp_path, capsys):
+    def fit(name, *flags):
+        line = ["fit", str(REFERENCE / "cases" / f"{name}.csv"), "--stress", "celsius:arrhenius"]
+        assert main([*line, "--use", "celsius=100", "--seed", "1", *map(str, flags)]) == 0
+        printed = capsys.readouterr().out
+        return json.loads(printed) if "--json" in flags else printed
+
+    lots = fit("lots", "--lots", "lot", "--json", "--save", tmp_path / "lots.nc")
+    assert lots["mle"]["loglik"] == pytest.approx(-116.6882, abs=1e-4)
+    assert list(lots["posterior"]["lot_effects"]) == [*"ABCD"]
+    later = fit(
+        "lots", "--lots", "lot", "--prior-from", tmp_path / "lots.nc", "--prior-weight", 0.5
+    )
+    assert "Lot effects:" in later
+    assert "count twice" in " ".join(later.split())
+    modes = fit(
+        "failure_modes", "--modes", "mode", "--fix", "shape=2", "--method", "mle", "--json"
+    )["mle"]
+    assert modes["params"]["bond::sigma"] == {"estimate": 0.5, "se": 0, "lower": 0.5, "upper": 0.5}
+    assert sum(one["estimate"] for one in modes["mode_shares"].values()) == pytest.approx(1)
+    line = (
+        "fit glass_capacitors --stress celsius:arrhenius --stress volts:power --method mle --json"
+    )
+    assert main([*line.split(), "--interaction", "celsius:volts"]) == 0
+    assert json.loads(capsys.readouterr().out)["mle"]["loglik"] == pytest.approx(
+        -243.5181, abs=1e-4
+    )

@@ -18,6 +18,7 @@ def judge(data: LifeData, guesses: Guesses, stresses: list[str]) -> list[str]:
     spare = [name for name in guesses.spare if name not in stresses]
     account = (
         (guesses.all_failed and (columns.readings(levels, spare) or columns.status(levels, spare)))
+        or (guesses.mode and columns.blank_modes(levels, guesses.mode))
         or (guesses.coding and times.coding(levels, guesses.coding))
         or (guesses.exact and times.readouts(levels))
         or (guesses.all_failed and times.ties(levels))

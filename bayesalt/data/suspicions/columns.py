@@ -165,6 +165,19 @@ def _is_status(levels: Levels, name: str, values: list[str], mark: _Mark, tellin
     return ending < 1 and mark.chance * ending * (len(values) - 1) <= 0.015
 
 
+def blank_modes(levels: Levels, name: str) -> str | None:
+    """Blanks among the failure modes that are not the last units: the mode may be unknown."""
+    blank = pd.isna(levels.data.columns[name])
+    early = blank & (levels.time < levels.greatest(levels.time, levels.failed)[levels.level])
+    if not early.any():
+        return None
+    return (
+        f"Rows with a blank in column {name!r} were read as survivors, though {early.sum():,} come "
+        f"before a failure at their level. If they are, read with mode={name!r} (--modes); if they "
+        "failed in an unknown way, add a status column."
+    )
+
+
 def readings(levels: Levels, spare: list[str]) -> str | None:
     """Several rows for each unit: all at the same times, or with a measurement that drifts."""
     data, time = levels.data, levels.time

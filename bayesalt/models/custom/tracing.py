@@ -125,6 +125,11 @@ def trace(setting: Setting, life: Callable[..., object]) -> Trace:
             )
         if name not in free:
             raise unknown("variable in priors:", name, free)
+        if isinstance(given, Prior) and given.origin:
+            raise DataError(
+                f"the prior for {name} was carried over from a built-in model, whose parameters "
+                "may mean something else: state it in your own model, as with pm.MvNormal"
+            )
         stated[name] = prior = _blank(first, free[name]).stated_as(given)
         replacements[name] = _resized(prior, first.values([free[name]])[0].shape)
     return _run(setting, life, replacements, stated)

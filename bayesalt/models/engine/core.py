@@ -1,7 +1,7 @@
 """What every built-in model with a life distribution shares: a family, a design and a rule."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,9 +10,10 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import last_seen
-from bayesalt.fits.interface import Course, Curves, LifeEngine, Paper
+from bayesalt.fits.interface import Course, Curves, LifeEngine, Likelihood, Paper
 from bayesalt.kernels import curves
 from bayesalt.kernels.tables import EXPOSURE, FREE_LAMBDA, LAMBDA_IS_SIGMA, Spec
+from bayesalt.models.engine.known import Known
 from bayesalt.models.engine.parameters import LinearParameters, Parameter
 from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.families import Family
@@ -21,6 +22,7 @@ from bayesalt.parts.paths import Paths, paths_of
 from bayesalt.parts.priors import Prior
 from bayesalt.parts.rows import Rows
 from bayesalt.solvers.coordinates import Adjustment
+from bayesalt.solvers.maximum import Space
 
 
 class Default(NamedTuple):
@@ -47,6 +49,7 @@ class KernelCore(LifeEngine):
     family: Family
     spec: Spec
     parameters: LinearParameters
+    known: Known
     keeps_family = True
     reference: Conditions | None = None
     shears = True
@@ -62,6 +65,32 @@ class KernelCore(LifeEngine):
     @abstractmethod
     def defaults(self) -> list[Default]:
         """The default prior for each entry of theta."""
+
+    @abstractmethod
+    def guesses(self, rows: Rows) -> Iterator[Array]:
+        """`starts`, before any known values are put in."""
+
+    @abstractmethod
+    def ranges(self, rows: Rows) -> Space:
+        """`space`, before any known values are held."""
+
+    def starts(self, rows: Rows) -> Iterator[Array]:
+        return map(self.known.nearest, self.guesses(rows))
+
+    def space(self, rows: Rows) -> Space:
+        return self.known.holding(self.ranges(rows))
+
+    def meaning(self, parameter: Parameter) -> dict[str, object]:
+        """What must be the same in two models for a parameter to be; None where it is unknown."""
+        return {"model": self.title, "time unit": self.test.data.time_unit}
+
+    def middles(self, parameter: Parameter) -> dict[str, float]:
+        """For a parameter that is reported amid the tested stresses: each slope's g there."""
+        return {}
+
+    @property
+    def lambda_slot(self) -> int:
+        return self.spec.locations + self.spec.scales
 
     def adjustments(self, chosen: Sequence[Parameter]) -> list[Adjustment]:
         """Those that the model itself needs, when these quantities carry the priors."""
@@ -89,26 +118,35 @@ class KernelCore(LifeEngine):
         tables = [one.table(*self.design(one.stresses, one.ends.size)) for one in every]
         return tables[0] if len(tables) == 1 else np.vstack(tables)
 
-    def likelihood_of(self, rows: Rows) -> KernelLikelihood:
+    def likelihood_of(self, rows: Rows) -> Likelihood:
+        return self.kernel if rows is self.test.rows else self.kernel_of(rows)
+
+    def kernel_of(self, rows: Rows) -> KernelLikelihood:
+        """The likelihood of rows that are independent."""
         paths = self.test.paths(rows)
         table = np.column_stack([rows.lower, rows.upper, rows.entry, paths.first[rows.group]])
         return KernelLikelihood(self.layout, self.segments(paths), table, rows.weight)
 
     @cached_property
-    def likelihood(self) -> KernelLikelihood:
-        return self.likelihood_of(self.test.rows)
+    def kernel(self) -> KernelLikelihood:
+        return self.kernel_of(self.test.rows)
 
     def along(self, paths: Paths) -> Course:
+        return self.kernel_course(paths)
+
+    def kernel_course(self, paths: Paths) -> "KernelCourse":
         return KernelCourse(self.layout, self.segments(paths), paths.first, self.keeps_family)
 
     def paper(self, theta: Array) -> Paper:
         """With lambda as it is in the middle of the tested stresses."""
         if self.spec.shape == LAMBDA_IS_SIGMA:
             return Paper(self.family, float(np.exp(theta[self.spec.locations])))
-        return Paper(self.family, float(theta[-1]) if self.spec.shape == FREE_LAMBDA else 0.0)
+        return Paper(
+            self.family, float(theta[self.lambda_slot]) if self.spec.shape == FREE_LAMBDA else 0.0
+        )
 
     def threshold(self, theta: Array) -> float | None:
-        return self.spec.threshold * theta[-1] if self.spec.threshold else None
+        return self.spec.threshold * theta[-1] if self.parameters.irregular is not None else None
 
     def typical_log_time(self) -> float:
         """The mean log of the times observed."""
@@ -131,6 +169,11 @@ class KernelCourse(Course):
     segments: Array
     first: Array
     keeps_family: bool = True
+    check: Callable[[Array], None] | None = None
+
+    def audit(self, thetas: Array, links: Array, times: Array | None) -> None:
+        if self.check:
+            self.check(thetas)
 
     def curves(self, thetas: Array, which: Array, times: Array) -> Curves:
         tables = self.layout, self.segments, self.first[which]

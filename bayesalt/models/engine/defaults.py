@@ -18,6 +18,7 @@ from bayesalt.models.engine.parameters import Parameter
 from bayesalt.models.engine.predictor import EFFECT, Predictor, nominal_range
 from bayesalt.parts.priors import Bell, Prior
 from bayesalt.solvers.coordinates import Adjustment
+from bayesalt.solvers.maximum import framed
 from bayesalt.solvers.newton import maximise
 
 LOG_SCALE_SD = 10.0
@@ -43,7 +44,7 @@ class RegressionDefaults:
         """One for each entry of theta. A threshold's is uniform, between its bounds."""
         engine, spec, anchors = self.engine, self.engine.spec, self.engine.parameters.anchors
         found = [Default(one, Prior(one.name)) for one in anchors]
-        effect = 1 + 2 * self._sigma
+        effect = 1 + 2 * self.sigma
         effect = max(effect, EFFECT) if self.evidence.open_slopes() else effect
         priors = self._predictor(self.location, 0, Bell(self._log_time, LOG_SCALE_SD), effect, _NU)
         if spec.scales:
@@ -71,7 +72,7 @@ class RegressionDefaults:
         design = np.zeros(first + engine.spec.scales)
         design[[0, first][: 1 + bool(engine.spec.scales)]] = 1.0
         if not engine.test.tested.schedules:
-            lines = engine.likelihood.segments[engine.likelihood.rows[:, PATH].astype(int)]
+            lines = engine.kernel.segments[engine.kernel.rows[:, PATH].astype(int)]
             design = np.average(lines[:, DESIGN:], axis=0, weights=exposures)
         row = np.zeros(engine.parameters.size)
         row[:first], scales = design[:first], dict(enumerate(design[first:].tolist(), first))
@@ -95,18 +96,22 @@ class RegressionDefaults:
             sd[spec.locations + 1 :] = 1 / _VAGUE
             tilt[spec.locations] = min(spec.locations, engine.test.data.failures - 1)
         if spec.shape == FREE_LAMBDA:
-            centre[-1], sd[-1] = LAMBDA[:2]
+            centre[engine.lambda_slot], sd[engine.lambda_slot] = LAMBDA[:2]
 
         def objective(theta: Array) -> tuple[float, Array]:
-            (value, grad), z = engine.likelihood(theta), (theta - centre) / sd
+            (value, grad), z = engine.kernel(theta), (theta - centre) / sd
             return float(value + tilt @ theta - z @ z / 2), grad + tilt - z / sd
 
-        return maximise(objective, start, space.low, space.high, tolerance=1e-7).x
+        frame = engine.known.frame
+        start = np.linalg.solve(frame, start)
+        return frame @ maximise(framed(objective, frame), start, space.low, space.high, 1e-7).x
 
     @property
-    def _sigma(self) -> float:
+    def sigma(self) -> float:
+        """A rough estimate."""
         engine = self.engine
-        if not (engine.spec.scales and self.location.terms and engine.test.rows.failed.any()):
+        wanted = self.location.terms or engine.test.nested
+        if not (engine.spec.scales and wanted and engine.test.rows.failed.any()):
             return 1.0
         return float(np.exp(min(self._rough[engine.spec.locations], 3.0)))
 
@@ -126,7 +131,7 @@ class RegressionDefaults:
         """The design wherever the units of some test conditions ran."""
         rows = self.engine.test.rows
         until = np.where(conditions[rows.group], np.maximum(rows.time, 1e-300), 0.0)
-        return self.engine.likelihood.visited(0 * until, until)[:, DESIGN:]
+        return self.engine.kernel.visited(0 * until, until)[:, DESIGN:]
 
     @cached_property
     def _weights(self) -> Array:
@@ -137,13 +142,13 @@ class RegressionDefaults:
         engine, rows, core = self.engine, self.engine.test.rows, self._core
         if core.all() or not rows.failed.any():
             return core.astype(float)
-        segments, points = engine.likelihood.segments.copy(), self._points(core)
+        segments, points = engine.kernel.segments.copy(), self._points(core)
         for i, term in enumerate(self.location.terms, 1):
             if term.relation.numeric:
                 low, high, column = points[:, i].min(), points[:, i].max(), segments[:, DESIGN + i]
                 inside = column.clip(low, high)
                 segments[:, DESIGN + i] = (inside + column) / 2 if high > low else inside
-        values = engine.likelihood._replace(segments=segments).pointwise(self._rough[None])[0]
+        values = engine.kernel._replace(segments=segments).pointwise(self._rough[None])[0]
         expected = np.nan_to_num(-np.bincount(rows.group, rows.weight * values), nan=np.inf)
         return np.where(core, 1.0, (expected / _BEARS).clip(0, 1))
 
@@ -191,6 +196,18 @@ class RegressionDefaults:
             apart = np.ptp(np.r_[0, self._rough[own][columns]][levels]) if seen else 0.0
             found += _exchangeable(
                 [names[i] for i in columns], max(scale, apart, EFFECT * (not start))
+            )
+        for pair in predictor.interactions:
+            if not (columns := predictor.columns(":".join(pair))):
+                continue
+            scale = effect * _inflation(self._points(self._weights > 0.5)[:, own], columns)
+            anchors = [self.engine.parameters.anchors[i] for i in columns]
+            sd = float(scale * anchors[0].row[columns[0]])
+            single = len(columns) == 1
+            found += (
+                [(Bell(0.0, sd, nu), {})]
+                if single
+                else _exchangeable([one.name for one in anchors], sd)
             )
         leans = {name: -float(shift) for name, shift in shifts.items() if abs(shift) > 1e-9}
         return [(middle, leans), *found]

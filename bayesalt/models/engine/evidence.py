@@ -8,6 +8,7 @@ import numpy as np
 from bayesalt.common.arguments import Array
 from bayesalt.errors import FitError, listing
 from bayesalt.kernels.tables import DESIGN, Spec
+from bayesalt.models.engine.known import Known
 from bayesalt.models.engine.predictor import Predictor
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.likelihood import KernelLikelihood
@@ -26,12 +27,25 @@ class Evidence:
         rows: Rows,
         likelihood: KernelLikelihood,
         predictors: tuple[Predictor, Predictor],
+        known: Known,
     ) -> None:
         self._test, self._rows, self._likelihood = test, rows, likelihood
         first, scales = (int(one) for one in Spec(*likelihood.spec)[2:4])
         self._location = slice(DESIGN, DESIGN + first)
         columns = self._location, slice(DESIGN + first, DESIGN + first + scales)
         self._parts = list(zip(("", "sigma_"), predictors, columns))
+        self._known = known
+
+    def _free(self, part: int, segments: Array) -> tuple[Array, list[str]]:
+        """The design of the location, or of ln sigma, for what is not fixed; and the names."""
+        prefix, predictor, columns = self._parts[part]
+        names = [prefix[:-1] or "intercept", *(prefix + term.name for term in predictor.terms)]
+        if not self._known.slots:
+            return segments[:, columns], names
+        slots = np.arange(columns.start, columns.stop) - DESIGN
+        free = np.setdiff1d(slots, self._known.slots)
+        design = segments[:, columns] @ self._known.frame[np.ix_(slots, free)]
+        return design, [names[slot - slots[0]] for slot in free]
 
     @cached_property
     def _visited(self) -> Array:
@@ -52,14 +66,13 @@ class Evidence:
     def _undetermined(self, segments: Array) -> list[str]:
         """The coefficients that the design of these segments cannot tell from earlier ones."""
         names = []
-        for prefix, predictor, columns in self._parts:
-            design, terms = segments[:, columns], predictor.terms
+        for design, own in (self._free(part, segments) for part in (0, 1)):
             gram = design.T @ design / max(len(design), 1)
-            if terms and np.linalg.eigvalsh(gram)[0] < 1e-12:
+            if len(own) > 1 and np.linalg.eigvalsh(gram)[0] < 1e-12:
                 ranks = [
                     np.linalg.matrix_rank(gram[:i, :i], 1e-12) for i in range(1, len(gram) + 1)
                 ]
-                names += [prefix + terms[i].name for i in np.flatnonzero(np.diff(ranks) == 0)]
+                names += [own[i + 1] for i in np.flatnonzero(np.diff(ranks) == 0)]
         return names
 
     def _absent(self, segments: Array) -> list[str]:
@@ -93,13 +106,20 @@ class Evidence:
             return []
         from scipy.optimize import linprog
 
-        every, failing = self._visited[:, self._location], self._failing[:, self._location]
+        (every, names), (failing, _) = (
+            self._free(0, one) for one in (self._visited, self._failing)
+        )
+        if not names:
+            return []
         zeros = np.zeros(len(every)), np.zeros(len(failing))
         best = linprog(-every.sum(axis=0), -every, zeros[0], failing, zeros[1], (-1, 1))
         if not best.success or best.fun > -1e-6:
             return []
-        terms = self._parts[0][1].terms
-        return [term.name for term, change in zip(terms, best.x[1:]) if abs(change) > 1e-6]
+        return [
+            name
+            for name, change in zip(names, best.x)
+            if abs(change) > 1e-6 and name != "intercept"
+        ]
 
     def _without_a_few(self, chosen: Array) -> Array:
         """The segments of the chosen failures, less those with the most leverage."""
@@ -107,7 +127,7 @@ class Evidence:
         lines = self._test.paths(rows).locate(rows.group[chosen], rows.upper[chosen][None])[0]
         lines, which = np.unique(lines, return_inverse=True)
         segments, counts = self._likelihood.segments[lines], np.bincount(which, rows.weight[chosen])
-        design = segments[:, DESIGN:]
+        design = np.hstack([self._free(part, segments)[0] for part in (0, 1)])
         for _ in range(SCARCE if lines.size else 0):
             spread = design @ np.linalg.pinv(design.T * counts @ design, hermitian=True)
             counts[((spread * design).sum(axis=1) * (counts > 0)).argmax()] -= counts.any()
@@ -143,6 +163,6 @@ class Evidence:
         """
         rows = self._rows
         bounded = rows.failed & (rows.lower > rows.entry)
-        if rows.weight @ bounded <= self._location.stop - self._location.start:
+        if rows.weight @ bounded <= len(self._free(0, self._visited)[1]):
             return False
         return not (self._parts[1][1].terms and self._undetermined(self._without_a_few(bounded)))

@@ -28,10 +28,11 @@ from bayesalt.models.engine.core import KernelCore
 from bayesalt.models.engine.parameters import Parameter
 from bayesalt.models.engine.predictor import Predictor
 from bayesalt.models.engine.prior_set import KernelPriors
-from bayesalt.models.engine.priors import slots_by_name
 from bayesalt.parts.relations import Categorical
 from bayesalt.solvers.coordinates import Adjustment
 
+type Scope = tuple[pm.Model, str]
+"""A model to build in, and what to begin each name with."""
 type Nodes = Mapping[str, TensorVariable]
 
 
@@ -44,15 +45,16 @@ class Builder:
         For each entry of theta, the variable that carries its prior.
     """
 
-    def __init__(self, engine: KernelCore, prior: KernelPriors) -> None:
+    def __init__(self, engine: KernelCore, prior: KernelPriors, scope: Scope | None = None) -> None:
         self._engine, self._prior = engine, prior
         self._layout = Layout.of(engine.test, engine.test.rows)
-        self.model = pm.Model(coords={"row": np.arange(engine.test.rows.time.size)}, model=None)
+        self.model, self._prefix = scope or (pm.Model(model=None), "")
+        self.model.add_coord(f"{self._prefix}row", np.arange(engine.test.rows.time.size))
 
     def __enter__(self) -> Self:
         self.model.__enter__()
         self.carriers = [self._carrier(slot) for slot in range(len(self._prior.each))]
-        self._dim = "row" if self._layout.by_row else self._free("step")
+        self._dim = f"{self._prefix}row" if self._layout.by_row else self._free("step")
         if not self._layout.by_row:
             self.model.add_coord(self._dim, np.arange(self._layout.paths.ends.size))
         return self
@@ -62,19 +64,27 @@ class Builder:
     ) -> None:
         self.model.__exit__(kind, error, trace)
 
+    def _named(self, name: str) -> str:
+        return self._prefix + variable_name(name)
+
     def _free(self, name: str) -> str:
         """The name, lengthened if a parameter has it."""
-        taken = {*self.model.named_vars, *map(variable_name, self._engine.parameters.names)}
-        return self._free(f"{name}_") if name in taken else name
+        taken = {*self.model.named_vars, *map(self._named, self._engine.parameters.names)}
+        return self._free(f"{name}_") if self._named(name) in taken else self._named(name)
 
     def _carrier(self, slot: int) -> TensorVariable:
-        prior, slots = self._prior.each[slot], slots_by_name(self._engine)
-        if (name := variable_name(prior.name)) in self.model.named_vars:
+        prior, each = self._prior.each[slot], self._prior.each
+        if (name := self._named(prior.name)) in self.model.named_vars:
             return self.model[name]
+        if prior.known is not None:
+            return pm.Deterministic(name, pt.constant(prior.known, dtype="float64"))
         if not prior.proper:
             x = self._prior.origin[slot] + pm.Flat(f"{name}_centred")
             return pm.Deterministic(name, prior.value(x))
-        centre = sum(weight * self._carrier(slots[other]) for other, weight in prior.leans.items())
+        centre, leans = 0.0, self._prior.coordinates.leans[slot]
+        for other in np.flatnonzero(leans).tolist():
+            link = pt.log(self._carrier(other)) if each[other].positive else self._carrier(other)
+            centre += prior.scale * leans[other] / each[other].scale * link
         dist, keywords = distribution(prior, centre)
         if not (prior.positive or prior.bounded or abs(prior.scale) == 1):
             keywords = {"transform": Scaled(prior.scale)}
@@ -82,7 +92,7 @@ class Builder:
 
     def report(self, name: str, value: TensorVariable) -> TensorVariable:
         """A reported parameter: the variable of that name if it has a prior, or else ``value``."""
-        name = variable_name(name)
+        name = self._named(name)
         return self.model[name] if name in self.model.named_vars else pm.Deterministic(name, value)
 
     def parameters(self) -> Nodes:
@@ -90,7 +100,7 @@ class Builder:
         reported, carriers = self._engine.parameters.reported, self._prior.carriers
         nodes: dict[str, TensorVariable] = {}
         theta: dict[int, TensorVariable] = {}
-        # Only the intercept depends on others, and it has the first slot.
+        # Each depends only on those in later slots.
         for one in sorted(reported, key=lambda one: -one.slot):
             carrier = carriers[one.slot]
             if carrier.name != one.name:
@@ -101,7 +111,7 @@ class Builder:
                 theta[one.slot] = _entry(carrier, value, theta)
                 link = one.shift + sum(one.row[i] * theta[i] for i in one.slots)
                 self.report(one.name, pt.exp(link) if one.positive else link)
-            nodes[one.name] = self.model[variable_name(one.name)]
+            nodes[one.name] = self.model[self._named(one.name)]
             theta[one.slot] = _entry(one, nodes[one.name], theta)
         return {one.name: nodes[one.name] for one in reported}
 
@@ -112,6 +122,16 @@ class Builder:
             values = relation.coded(self._layout.paths.stresses[name])
             nodes[name] = pm.Data(self._free(f"{variable_name(name)}_data"), values, dims=self._dim)
         return nodes
+
+    def lot_effects(self, sd: TensorVariable) -> TensorVariable:
+        """The effect of each row's lot, or of each step's."""
+        (name,), ((dim, labels),) = self._engine.test.nested, self._prior.coords.items()
+        self.model.add_coord(dim, labels)
+        effects = pm.Deterministic(
+            self._named("lot_effect"), sd * pm.Normal(self._named("lot_z"), dims=dim), dims=dim
+        )
+        codes = np.unique(self._layout.paths.stresses[name], return_inverse=True)[1]
+        return effects[pm.Data(self._free(f"{name}_data"), codes, dims=self._dim)]
 
     def node(self, name: str, value: TensorLike) -> TensorVariable:
         """A named value, which may differ by row or by step."""
@@ -150,7 +170,7 @@ class Builder:
         def direct(given: Parents, shape: TensorVariable) -> TensorVariable:
             return lifetime(family, *given, shape=shape)
 
-        observe(self._layout, parents, course, None if shifted or tampers else direct)
+        observe(self._layout, parents, course, None if shifted or tampers else direct, self._prefix)
 
 
 def _entry(
@@ -167,7 +187,7 @@ def _location(
     """The location, from a life quantile or from a log cumulative hazard."""
     family, weights, log_odds = adjustment.family, adjustment.scales.items(), adjustment.constant
     sigma = pt.exp(sum(theta[slot] * weight for slot, weight in weights if weight) + 0.0)
-    lam = family.lambda_of(sigma, theta.get(max(theta, default=0)))
+    lam = family.lambda_of(sigma, theta.get(adjustment.lambda_slot))
     if adjustment.kind == LOG_HAZARD:
         log_odds = pt.exp(value) + standard(SMALLEST_EXTREME, CDF, value, 0.0)
         return adjustment.constant - sigma * standard(family.law, QUANTILE, log_odds, lam)
@@ -195,17 +215,32 @@ def _effects(
             total += sum(b * pt.eq(x, level) for b, level in zip(own, relation.levels[1:]))
         else:
             total += own[0] * relation.g(x)
+
+    def g(column: int) -> TensorLike:
+        term = predictor.terms[column - 1]
+        if term.relation.numeric:
+            return term.relation.g(stresses[term.stress])
+        return pt.eq(stresses[term.stress], 1 + predictor.columns(term.stress).index(column))
+
+    for term in predictor.terms:
+        if term.factors:
+            total += slopes[term.name] * g(term.factors[0]) * g(term.factors[1])
     return total
 
 
 def regression_model(
-    engine: KernelCore, prior: KernelPriors, location: Predictor, scale: Predictor
+    engine: KernelCore,
+    prior: KernelPriors,
+    location: Predictor,
+    scale: Predictor,
+    scope: Scope | None = None,
 ) -> pm.Model:
     """The model in which relations tie the location, and perhaps sigma, to the stresses."""
     relations = engine.test.relations
     levels = {name: one.levels for name, one in relations.items() if isinstance(one, Categorical)}
-    with Builder(engine, prior) as graph:
+    with Builder(engine, prior, scope) as graph:
         nodes, stresses = graph.parameters(), graph.stresses()
+        lot = graph.lot_effects(nodes["lot_sd"]) if engine.latent else None
 
         def location_at(x: Nodes) -> TensorVariable:
             offset = sum(relation.offset(x[name]) for name, relation in location.relations.items())
@@ -220,5 +255,8 @@ def regression_model(
             reference = location_at(
                 {k: pt.as_tensor(v.coded(fixed[k])[0]) for k, v in relations.items()}
             )
-        graph.observe(location_at(stresses), sigma, nodes.get("lambda", 0.0), reference=reference)
+        mu = location_at(stresses)
+        if lot is not None:
+            mu, reference = mu + lot, None if reference is None else reference + lot
+        graph.observe(mu, sigma, nodes.get("lambda", 0.0), reference=reference)
     return graph.model

@@ -17,8 +17,8 @@ def obstacle(small: KernelCore, big: KernelCore) -> str | None:
         return f"the {inner.title} is no special case of the {outer.title}"
     if bool(small.spec.threshold) != bool(big.spec.threshold):
         return "a threshold of 0 is on the edge of its range, where the test does not hold"
-    if small.parameters.size >= big.parameters.size:
-        return "the second has no more parameters than the first"
+    if small.test.nested and small.test.nested != big.test.nested:
+        return "the second lacks the first's lots"
     if inner.name == "gamma" and outer is not inner and small.spec.scales > 1:
         return "a gamma's lambda varies with its sigma, and the generalized gamma's cannot"
     tables = _aligned(small, big)

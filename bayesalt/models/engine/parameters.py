@@ -1,6 +1,6 @@
 """Parameters that are linear in theta, or whose logs are."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from bayesalt.errors import DataError
 from bayesalt.fits.parameters import Parameters, Params, Support
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Parameter:
     """A quantity whose value, or whose log if it is positive, is ``row @ theta + shift``.
 
@@ -23,6 +23,14 @@ class Parameter:
     shift: float = 0.0
     positive: bool = False
     unit: str | None = None
+
+    def link(self, value: float) -> float:
+        return float(np.log(value)) if self.positive else value
+
+    def moves_with(self, other: "Parameter") -> bool:
+        """Whether the two are the same thing, in any form."""
+        mine, theirs = self.row * other.row[self.slot], other.row * self.row[self.slot]
+        return self.slot == other.slot and np.allclose(mine, theirs, rtol=1e-12, atol=0)
 
     @property
     def slots(self) -> list[int]:
@@ -66,7 +74,28 @@ class LinearParameters(Parameters):
 
     def links(self, thetas: Array, familiar: bool) -> Array:
         chosen = [*self.reported, *(self.forms if familiar else ())]
-        return thetas @ np.array([one.row for one in chosen]).T + [one.shift for one in chosen]
+        links = thetas[:, : self.size] @ np.array([one.row for one in chosen]).T
+        links += [one.shift for one in chosen]
+        for i, one in enumerate(chosen) if self.fixed else ():
+            if one.name in self.fixed:  # Exactly, so that it has no spread at all.
+                links[:, i] = one.link(self.fixed[one.name])
+        return links
+
+    def hold(self, known: Mapping[Parameter, float]) -> None:
+        """Take these values as known, and with them those of the same things in other forms."""
+        fixed: dict[str, float] = {}
+        self.held, self.fixed = len(known), fixed
+        for given, value in known.items():
+            for one in (*self.reported, *self.forms):
+                if one.moves_with(given):
+                    link = (given.link(value) - given.shift) * one.row[one.slot] / given.row[
+                        one.slot
+                    ] + one.shift
+                    fixed[one.name] = (
+                        value if one is given else float(np.exp(link) if one.positive else link)
+                    )
+        if self.irregular is not None and self.threshold and self.anchors[-1].name in self.fixed:
+            self.irregular = None
 
     def unlink(self, links: Array) -> Array:
         shifted = links - [one.shift for one in self.reported]

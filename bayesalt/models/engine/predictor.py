@@ -1,6 +1,7 @@
 """From stresses to a centred, scaled design, and back to coefficients in the user's units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,17 @@ EFFECT = 3.0  # A large change in log life across a stress's tested range.
 
 
 class Term(NamedTuple):
-    """One coefficient: its column of the design is ``(g - centre) / spread``."""
+    """One coefficient: its column of the design is ``(g - centre) / spread``.
+
+    For an interaction, g is the product of the design's two columns ``factors``.
+    """
 
     name: str
     stress: str
     relation: Relation
     centre: float
     spread: float
+    factors: tuple[int, ...] = ()
 
 
 def nominal_range(relation: Relation, g: float) -> float:
@@ -33,8 +38,14 @@ class Predictor:
     optimiser does not depend on a stress's unit.
     """
 
-    def __init__(self, relations: Mapping[str, Relation], tested: Mapping[str, Array]) -> None:
-        self.relations, self.terms, self.offset = dict(relations), [], 0.0
+    def __init__(
+        self,
+        relations: Mapping[str, Relation],
+        tested: Mapping[str, Array],
+        interactions: Sequence[tuple[str, str]] = (),
+    ) -> None:
+        self.relations, self.interactions, self.offset = dict(relations), list(interactions), 0.0
+        self.terms: list[Term] = []
         for stress, relation in relations.items():
             values = relation.checked(stress, tested[stress])
             g, offset = relation.terms(values), np.atleast_1d(relation.offset(values))
@@ -46,6 +57,43 @@ class Predictor:
                 elif spread <= 1e-12 * abs(centre):  # One level: it gives no range to go by.
                     spread = nominal_range(relation, centre)
                 self.terms.append(Term(name, stress, relation, float(centre), float(spread)))
+        for one, other in interactions:
+            for i, k in product(self.columns(one), self.columns(other)):
+                name, spread = (
+                    f"{self.terms[i - 1].name}:{self.terms[k - 1].name}",
+                    0.25 if i == k else 0.5,
+                )
+                self.terms.append(Term(name, f"{one}:{other}", Relation(), 0.0, spread, (i, k)))
+
+    def raw(self) -> Array:
+        """The map from the design's coefficients to those of 1, each g, and their products."""
+        matrix = np.eye(1 + len(self.terms))
+        for column, term in enumerate(self.terms, 1):
+            if not term.factors:
+                matrix[[0, column], column] = -term.centre / term.spread, 1 / term.spread
+                continue
+            (i, k), one, other = term.factors, *(self.terms[i - 1] for i in term.factors)
+            size = matrix[column, column] = 1 / (term.spread * one.spread * other.spread)
+            matrix[0, column] = size * one.centre * other.centre
+            matrix[i, column] -= size * other.centre
+            matrix[k, column] -= size * one.centre
+        return matrix
+
+    def turns(self, coefficients: Array, asked: Array) -> list[str]:
+        """The stresses whose effect changes its sign between the test and a line of design."""
+        inside = asked.clip(-0.5, 0.5)
+        numeric = np.array(
+            [False, *(one.relation.numeric and not one.factors for one in self.terms)]
+        )
+        if (np.abs(asked - inside)[numeric] < 1e-9).all():
+            return []
+        points = np.where(numeric, [asked, inside, 0 * asked], asked)
+        slopes = np.tile(coefficients, (3, 1))
+        for column, term in enumerate(self.terms, 1):
+            for i, k in (term.factors, term.factors[::-1]) if term.factors else ():
+                slopes[:, i] += coefficients[column] / term.spread * points[:, k]
+        turned = numeric & (slopes.min(axis=0) < 0) & (slopes.max(axis=0) > 0)
+        return [one.stress for one, does in zip(self.terms, turned[1:]) if does]
 
     def arguments(self) -> dict[str, Relation]:
         """The relations, ready for other data: units are kept, and categories forgotten."""
@@ -67,7 +115,11 @@ class Predictor:
             checked = relation.checked(stress, values[stress])
             offset += relation.offset(checked)
             columns.append(relation.terms(checked))
-        matrix = np.hstack(columns)
+        matrix = np.hstack(
+            [*columns, np.ones((size, sum(bool(one.factors) for one in self.terms)))]
+        )
         for column, term in enumerate(self.terms, 1):
+            if term.factors:
+                matrix[:, column] = matrix[:, term.factors].prod(axis=1)
             matrix[:, column] = (matrix[:, column] - term.centre) / term.spread
         return offset, matrix

@@ -1,7 +1,7 @@
 """The priors of a built-in model, and the posterior that they make with its likelihood."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -15,9 +15,9 @@ from bayesalt.data.names import require_distinct_variables, variable_name
 from bayesalt.errors import DataError, FitError, listing
 from bayesalt.fits.imported import values_of
 from bayesalt.fits.interface import DEEPEST, Limited, NoPriorDraws, PriorSet, Variables
-from bayesalt.models.engine import priors
+from bayesalt.models.engine import carrying, priors
 from bayesalt.models.engine.core import KernelCore, first_failure
-from bayesalt.parts.priors import POINTS, Priors, prior_table
+from bayesalt.parts.priors import POINTS, Prior, Priors, prior_table
 from bayesalt.solvers.coordinates import Coordinates
 from bayesalt.solvers.kernel_target import KernelTarget
 from bayesalt.solvers.mode import posterior_mode
@@ -49,15 +49,21 @@ class KernelPriors(PriorSet):
 
     def table(self) -> pd.DataFrame:
         lines, leaning = {}, self.coordinates.leans.any()
-        x = self.draw(20_000, np.random.default_rng(0)) if leaning else np.empty(0)
+        x = self.draw(20_000, np.random.default_rng(0)) if leaning else np.empty((0, 0))
         for i, one in enumerate(self.each):
             points = one.quantile(POINTS) if one.proper else np.nan * POINTS
-            if one.leans:  # Its own points are those with what it leans on at 0.
+            if one.leans and leaning:  # Its own points are those with what it leans on at 0.
                 points = np.quantile(one.value(x[:, i]), POINTS)
             lines[one.name] = (
                 str(one),
                 points,
-                "default" if one.default and not self.flat else "given",
+                "fixed"
+                if one.known is not None
+                else "carried"
+                if one.origin
+                else "default"
+                if one.default and not self.flat
+                else "given",
             )
         return prior_table(lines)
 
@@ -82,7 +88,14 @@ class KernelPriors(PriorSet):
         require_distinct_variables(parameters.names)
         names = [variable_name(name) for name in parameters.names]
         own = [variable_name(prior.name) for prior in self.each]
-        x = None
+        x, template = None, xr.zeros_like(next(iter(draws.data_vars.values())), dtype=float)
+        template = template.isel(
+            {dim: 0 for dim in template.dims if dim not in ("chain", "draw")}, drop=True
+        )
+        known = {variable_name(name): value for name, value in parameters.fixed.items()}
+        draws = draws.assign(
+            {name: template + value for name, value in known.items() if name not in draws}
+        )
         if all(name in draws for name in own):
             with np.errstate(divide="ignore"):
                 links = [one.link(values_of(draws, name)) for one, name in zip(self.each, own)]
@@ -92,24 +105,27 @@ class KernelPriors(PriorSet):
             found = parameters.checked_links(values)
             if x is None or not np.allclose(parameters.links(self.thetas(x), False), found, 1e-6):
                 x = np.array([self.coordinates.locate(one) for one in parameters.unlink(found)])
-        for prior, column in zip(self.each, x.T):
-            low, high = prior.bounds
+        for prior, column, low, high in zip(self.each, x.T, *self.coordinates.ranges):
             if (
                 outside := ~np.isfinite(column) | (column < low - 1e-9) | (column > high + 1e-9)
             ).any():
                 value = prior.value(column[outside][0])
                 raise DataError(f"a draw has {prior.name} = {value:g}, which its prior rules out")
+            column[:] = low if low == high else column
         return x
 
     def log_densities(self, x: Array) -> Variables:
         found = {}
         for one, own, centred in zip(self.each, x.T, self.coordinates.centred(x).T):
             moved = one.positive * one.scale * (own - centred)
-            found[variable_name(one.name)] = (), one.log_density(one.value(centred)) - moved
+            if one.known is None:
+                found[variable_name(one.name)] = (), one.log_density(one.value(centred)) - moved
         return found
 
     def log_jacobian(self, x: Array) -> Array:
-        return x @ [one.scale * (one.positive and one.proper) for one in self.each]
+        return x @ [
+            one.scale * (one.positive and one.proper and one.known is None) for one in self.each
+        ]
 
     def limits(self, x: Array) -> dict[str, Limited]:
         last = self.each[-1] if self.engine.spec.threshold else None
@@ -171,13 +187,17 @@ class KernelPriors(PriorSet):
         engine, found = self.engine, []
         theta = self._flat_start() if self.flat else next(engine.starts(engine.test.rows))
         for weight, part in self._parts():
-            target = KernelTarget(
-                engine.likelihood, part, priors.shear(engine, part, theta), weight
-            )
+            target = self.target(part, priors.shear(engine, part, theta), weight)
             found += [target] if any(map(target.find_mode, self._starts(part, theta))) else []
         if not found:
             raise FitError("the posterior density is 0 where the priors allow: widen the priors")
         return found
+
+    def target(self, part: Coordinates, shear: Array, weight: float) -> KernelTarget:
+        return KernelTarget(self.engine.kernel, part, shear, weight)
+
+    def carried(self, x: Array, names: Sequence[str] | None, weight: float) -> dict[str, Prior]:
+        return carrying.carried(self.engine, self.thetas(x), names, weight)
 
     def _flat_start(self) -> Array:
         """The MLE, provided that flat priors can be trusted to give a proper posterior."""
@@ -188,24 +208,24 @@ class KernelPriors(PriorSet):
                 "likelihood levels off instead of vanishing: use proper priors, or the defaults"
             )
         found = engine.maximum()
-        free = found.theta.size - bool(engine.spec.threshold)
+        free = engine.parameters.free - (engine.parameters.irregular is not None)
         if found.warnings or engine.test.data.failures <= free:
             raise FitError("too few failures for a proper posterior under flat priors")
         return found.theta
 
     def cautions(self, x: Array) -> list[str]:
-        return self._gap_notes() or self._width_notes(x)
+        return self._gap_notes() or self.width_notes(x)
 
     def _gap_notes(self) -> list[str]:
         gap = self.engine.gap()
         advice = "the prior carries the answer. Use priors that you can defend, and vary them."
-        return [f"{gap}: {advice}"] if gap else []
+        return [f"{gap}: {advice}"] * bool(gap) + carrying.repeat_notes(self.engine, self.each)
 
-    def _width_notes(self, x: Array) -> list[str]:
+    def width_notes(self, x: Array, spared: tuple[str, ...] = ()) -> list[str]:
         names = [
             prior.name
             for prior, width in zip(self.each, self.coordinates.centred(x).std(axis=0))
-            if prior.default and prior.bell and prior.name != "lambda"
+            if prior.default and prior.bell and prior.name not in ("lambda", *spared)
             if abs(prior.scale) * width > _BARELY_NARROWED * prior.bell.sd
         ]
         text = (

@@ -12,6 +12,7 @@ from bayesalt.errors import DataError, unknown
 from bayesalt.kernels.carriers import LOG_QUANTILE
 from bayesalt.kernels.geometry import NO_SHEAR, SHEAR_GRID
 from bayesalt.kernels.tables import FREE_LAMBDA
+from bayesalt.models.engine import carrying
 from bayesalt.models.engine.core import Default, KernelCore, first_failure
 from bayesalt.models.engine.parameters import Parameter
 from bayesalt.parts.priors import LifePrior, Prior, Priors
@@ -21,10 +22,11 @@ from bayesalt.solvers.coordinates import Adjustment, Coordinates
 def chosen_priors(engine: KernelCore, given: Priors) -> list[Default]:
     """One prior for each entry of theta: the user's, or else the default."""
     parameters, stated = engine.parameters, given if isinstance(given, Mapping) else {}
-    known = {
-        one.name: one for one in (*parameters.reported, *parameters.forms, *parameters.anchors)
+    known = _by_name(engine)
+    found = {
+        one.slot: Default(one, Prior(one.name, one.positive, float(one.row[one.slot]), known=value))
+        for one, value in engine.known.values.items()
     }
-    found: dict[int, Default] = {}
     defaults = cache(engine.defaults)  # They may take a rough fit, so they wait until needed.
     for name, prior in stated.items():
         if name == "life":
@@ -39,10 +41,14 @@ def chosen_priors(engine: KernelCore, given: Priors) -> list[Default]:
                 raise unknown("parameter in priors:", name, [*known, "life"])
         if carrier.slot in found:
             taken = found[carrier.slot].carrier.name
+            if carrier.slot in engine.known.slots:
+                raise DataError(f"{taken} is fixed, so {name} cannot have a prior too: keep one")
             raise DataError(f"{taken} and {name} fix the same thing: keep one prior")
+        if isinstance(prior, Prior) and prior.origin:
+            prior = carrying.admitted(engine, carrier, prior)
         found[carrier.slot] = Default(carrier, _blank(engine, carrier).stated_as(prior), adjustment)
     for slot, anchor in enumerate(parameters.anchors):
-        if given == "flat":
+        if given == "flat" and slot not in found:
             found[slot] = Default(anchor, _blank(engine, anchor))
         elif slot not in found:
             default = defaults()[slot]
@@ -57,17 +63,27 @@ def coordinates(engine: KernelCore, chosen: Sequence[Default]) -> Coordinates:
     carriers, priors, adjustments = zip(*chosen)
     inverse, scales = np.linalg.inv([one.row for one in carriers]), [one.scale for one in priors]
     affine = np.column_stack([inverse * scales, -inverse @ [one.shift for one in carriers]])
-    leans, slots = np.zeros(inverse.shape), slots_by_name(engine)
+    leans, named = np.zeros(inverse.shape), _by_name(engine)
     for i, prior in enumerate(priors):
         for name, weight in prior.leans.items():
-            leans[i, slots[name]] = weight * scales[slots[name]] / prior.scale
+            other = named.get(name)
+            if other and other.moves_with(carriers[other.slot]):
+                leans[i, other.slot] = weight * other.row[other.slot] / prior.scale
+            stated = (
+                other and other.name == carriers[other.slot].name and not priors[other.slot].default
+            )
+            if not prior.default and not stated:
+                raise DataError(
+                    f"the carried prior of {prior.name} depends on {name}: give that a prior too, "
+                    "or name only what you want in to_prior"
+                )
     every = (*filter(None, adjustments), *engine.adjustments(carriers))
     return Coordinates(priors, np.ascontiguousarray(affine), every, leans)
 
 
-def slots_by_name(engine: KernelCore) -> dict[str, int]:
-    """For the coefficients on which a bell may lean."""
-    return {one.name: one.slot for one in engine.parameters.anchors}
+def _by_name(engine: KernelCore) -> dict[str, Parameter]:
+    parameters = engine.parameters
+    return {one.name: one for one in (*parameters.reported, *parameters.forms, *parameters.anchors)}
 
 
 def _blank(engine: KernelCore, one: Parameter) -> Prior:
@@ -100,11 +116,12 @@ def shear(engine: KernelCore, coordinates: Coordinates, theta: Array) -> Array:
     """The table by which the sampler moves in a quantile and a spread that the data fix well."""
     table = NO_SHEAR.copy()
     priors, spec, family = coordinates.priors, engine.spec, engine.family
-    if not engine.shears or not spec.scales or priors[0].bounded or priors[spec.locations].bounded:
+    moves = [not one.bounded and one.known is None for one in priors]
+    if not (engine.shears and spec.scales and moves[0] and moves[spec.locations]):
         return table
-    free = spec.shape == FREE_LAMBDA and not priors[-1].bounded
-    table[0, :3] = 0, spec.locations, len(priors) - 1 if free else -1
-    rows = engine.test.rows
+    free = spec.shape == FREE_LAMBDA and moves[engine.lambda_slot]
+    table[0, :3] = 0, spec.locations, engine.lambda_slot if free else -1
+    rows = engine.test.by_level.rows
     failures, units = (np.bincount(rows.group, rows.weight * part) for part in (rows.failed, 1))
     # The fraction failed in the level of a typical failure.
     seen = max(float(failures @ (failures / units) / max(failures.sum(), 1)), 1 / (units.sum() + 1))

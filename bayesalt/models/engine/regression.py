@@ -1,28 +1,33 @@
 """Models in which relations tie the scale of life, and perhaps sigma, to the stresses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import logit
 
 from bayesalt.common.arguments import Array
+from bayesalt.data.lifedata import match
+from bayesalt.data.names import heading
 from bayesalt.errors import DataError, listing, warn
 from bayesalt.fits.interface import Likelihood
-from bayesalt.kernels.tables import EXPOSURE, FREE_LAMBDA, Spec
+from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, Spec
 from bayesalt.models.engine.builtin import BuiltinEngine
-from bayesalt.models.engine.core import Default, first_failure
+from bayesalt.models.engine.core import Default, KernelCourse, first_failure
 from bayesalt.models.engine.defaults import RegressionDefaults
 from bayesalt.models.engine.evidence import Evidence
+from bayesalt.models.engine.known import Fixed
 from bayesalt.models.engine.parameters import LinearParameters, Parameter
-from bayesalt.models.engine.predictor import Predictor
+from bayesalt.models.engine.predictor import Predictor, Term
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.families import Family
 from bayesalt.parts.likelihood import KernelLikelihood
+from bayesalt.parts.paths import Paths
 from bayesalt.parts.priors import Priors
-from bayesalt.parts.relations import Arrhenius, Relation
+from bayesalt.parts.relations import Arrhenius, Categorical, Relation, label
 from bayesalt.parts.rows import Rows
 from bayesalt.parts.rules import require_rule_for
 from bayesalt.solvers.maximum import Space
@@ -46,14 +51,23 @@ class RegressionEngine(BuiltinEngine):
         scale: Mapping[str, Relation],
         priors: Priors,
         rule: int = EXPOSURE,
+        interactions: Sequence[tuple[str, str]] = (),
+        fixed: Fixed = None,
     ) -> None:
         self.test, self.family = test, family
-        self.location, self.scale = Predictor(location, test.seen), Predictor(scale, test.seen)
+        self.location, self.scale = (
+            Predictor(location, test.seen, interactions),
+            Predictor(scale, test.seen),
+        )
         first, scales = 1 + len(self.location.terms), (1 + len(self.scale.terms)) * family.has_sigma
         self.spec = Spec(family.law, rule, first, scales, family.shape, self.threshold_unit())
         self.parameters = self.name_parameters()
         require_rule_for(test.tested, rule)
-        super().__init__(priors)
+        super().__init__(priors, fixed)
+        self.check_design()
+
+    def check_design(self) -> None:
+        """Raise if the test cannot serve this model under any prior."""
 
     def threshold_unit(self) -> float:
         """`Spec.threshold`."""
@@ -62,14 +76,16 @@ class RegressionEngine(BuiltinEngine):
     def name_parameters(self) -> LinearParameters:
         family, terms = self.family, self.location.terms
         first, scales, threshold = self.spec.locations, self.spec.scales, self.spec.threshold
-        unit = np.eye(first + scales + (family.shape == FREE_LAMBDA) + bool(threshold))
+        unit = np.eye(
+            first + scales + (family.shape == FREE_LAMBDA) + bool(threshold or self.test.nested)
+        )
 
         def slopes(predictor: Predictor, start: int, prefix: str) -> list[Parameter]:
             return [
                 Parameter(
                     prefix + term.name,
                     i,
-                    unit[i] / term.spread,
+                    predictor.raw()[i - start + 1] @ unit[start - 1 : start + len(predictor.terms)],
                     unit="eV" if isinstance(term.relation, Arrhenius) and not prefix else None,
                 )
                 for i, term in enumerate(predictor.terms, start)
@@ -79,14 +95,15 @@ class RegressionEngine(BuiltinEngine):
         familiar = [
             replace(one, name="activation_energy_eV")
             for one, term in zip(rest, terms)
-            if isinstance(term.relation, Arrhenius)
+            if isinstance(term.relation, Arrhenius) and len(one.slots) == 1
         ]
         if len(familiar) > 1:
             familiar = [
                 replace(one, name=f"{one.name}[{rest[one.slot - 1].name}]") for one in familiar
             ]
-        at_zero = unit[0] - sum(term.centre * one.row for one, term in zip(rest, terms))
-        intercept = Parameter("intercept", 0, at_zero, -self.location.offset)
+        intercept = Parameter(
+            "intercept", 0, self.location.raw()[0] @ unit[:first], -self.location.offset
+        )
         if family.has_sigma:
             rest.append(Parameter("sigma", first, unit[first], positive=True))
             rest += slopes(self.scale, first + 1, "sigma_")
@@ -98,15 +115,89 @@ class RegressionEngine(BuiltinEngine):
             rest.append(Parameter("lambda", first + scales, unit[first + scales]))
         if threshold:
             rest.append(Parameter("mu", len(unit) - 1, threshold * unit[-1]))
+        if self.test.nested:
+            rest.append(Parameter("lot_sd", len(unit) - 1, unit[-1], positive=True))
         if len({one.name for one in rest}) < len(rest):
             raise DataError(f"two of {listing(one.name for one in rest)} clash: rename a column")
         anchor = Parameter("log_scale" if terms else "intercept", 0, unit[0])
-        return LinearParameters([intercept, *rest], [anchor, *rest], familiar, bool(threshold))
+        # Beside an interaction, a raw slope is the one at g = 0, far from any test.
+        anchors = [
+            one
+            if len(one.slots) == 1
+            else replace(one, name=f"{one.name}_mid", row=one.row * unit[one.slot])
+            for one in rest
+        ]
+        return LinearParameters([intercept, *rest], [anchor, *anchors], familiar, bool(threshold))
 
     def build_pymc(self) -> "pm.Model":
         from bayesalt.models.engine.graph import regression_model
 
         return regression_model(self, self.prior, self.location, self.scale)
+
+    def meaning(self, parameter: Parameter) -> dict[str, object]:
+        slot, first, terms = parameter.slot, self.spec.locations, self.location.terms
+
+        def described(*chosen: Term) -> str:
+            return listing(sorted(map(self._describe, chosen)), 1000) or "none"
+
+        if 0 < slot < first:
+            own = [terms[i - 1] for i in (*parameter.slots, *terms[slot - 1].factors)]
+            column = match(terms[slot - 1].stress, self.test.data.columns)
+            plain = column and not isinstance(terms[slot - 1].relation, Arrhenius)
+            return {
+                "relation": described(*own),
+                "unit": heading(str(column)).unit if plain else None,
+            }
+        if first < slot < self.lambda_slot:
+            return {"relation": described(self.scale.terms[slot - first - 1])}
+        meaning: dict[str, object] = {"family": self.family.title}
+        if slot == 0:
+            fixed = self.parameters.fixed
+            known = (f"{one.name} = {fixed[one.name]:g}" for one in terms if one.name in fixed)
+            meaning |= {
+                "relation": described(*terms),
+                "fixed slope": listing(sorted(known), 1000) or "none",
+            }
+            return meaning | {"time unit": self.test.data.time_unit}
+        return meaning | (
+            {"relation": described(*self.scale.terms)} if parameter.name == "sigma" else {}
+        )
+
+    @staticmethod
+    def _describe(term: Term) -> str:
+        relation = term.relation
+        if isinstance(relation, Categorical):
+            return f"{term.stress} (against {label(relation.levels[0])})"
+        return term.name if term.factors else f"{term.name} ({relation.name})"
+
+    def middles(self, parameter: Parameter) -> dict[str, float]:
+        terms = self.scale.terms if parameter.name == "sigma" else ()
+        return {f"sigma_{term.name}": term.centre for term in terms}
+
+    def kernel_course(self, paths: Paths) -> KernelCourse:
+        course = super().kernel_course(paths)
+        if not self.location.interactions:
+            return course
+        return replace(course, check=partial(self._check_turns, course.segments))
+
+    def _check_turns(self, segments: Array, thetas: Array) -> None:
+        first = self.spec.locations
+        coefficients, designs = (
+            np.median(thetas[:, :first], axis=0),
+            segments[:, DESIGN : DESIGN + first],
+        )
+        ends = designs[np.unique([designs.argmin(axis=0), designs.argmax(axis=0)])]
+        if names := sorted(
+            {name for one in ends for name in self.location.turns(coefficients, one)}
+        ):
+            warn(
+                [
+                    f"The fitted life turns round between the test and the stress asked: the "
+                    "effect "
+                    f"of {listing(names)} changes its sign. An interaction or a quadratic term "
+                    "should not be followed that far."
+                ]
+            )
 
     def design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
         offset, matrix = self.location.design(values, size)
@@ -116,16 +207,20 @@ class RegressionEngine(BuiltinEngine):
 
     def conditions(self, at: At) -> Conditions:
         where = super().conditions(at)
-        if at is not None and where is not at:
+        self.check_conditions(where, stated=at is not None and where is not at)
+        return where
+
+    def check_conditions(self, where: Conditions, stated: bool) -> None:
+        """``stated`` says whether the user gave them."""
+        if stated:
             self._check_temperatures(where)
         if where.schedules and self.scale.terms:
             raise DataError("life under a schedule needs a sigma that does not depend on stress")
         require_rule_for(where, self.spec.rule)
-        return where
 
     def _check_temperatures(self, where: Conditions) -> None:
         """Celsius given for kelvin, or the reverse, lands very far from the tested range."""
-        values = where.schedules[0].levels if where.schedules else where.fixed
+        values = {**where.fixed, **(where.schedules[0].levels if where.schedules else {})}
         for term in self.location.terms:
             if isinstance(term.relation, Arrhenius):
                 asked = term.relation.checked(term.stress, values[term.stress])
@@ -138,7 +233,7 @@ class RegressionEngine(BuiltinEngine):
                         ]
                     )
 
-    def starts(self, rows: Rows) -> Iterator[Array]:
+    def guesses(self, rows: Rows) -> Iterator[Array]:
         """Least squares on the log times, moved to allow for the fraction that survived."""
         first, theta = self.spec.locations, np.zeros(self.parameters.size)
         rows = rows.where(rows.time > 0)
@@ -153,15 +248,17 @@ class RegressionEngine(BuiltinEngine):
             weighted = design.T * weights
             ridge = 1e-6 * np.diag(np.arange(first) > 0)
             theta[:first] = np.linalg.solve(weighted @ design + ridge, weighted @ residuals)
+            theta = self.known.nearest(theta)
             residuals -= design @ theta[:first]
         counted = rows.failed if rows.failed.any() else ~rows.failed
         centre = np.average(residuals[counted], weights=weights[counted])
         sigma = max(residuals[counted].std(), np.abs(residuals - centre).max() / 4) or 1.0
         sigma = max(sigma, 1e-3) if rows.failed.sum() > first + 1 else max(sigma, 0.5)
+        sigma = self.parameters.fixed.get("sigma", sigma)
         if self.spec.scales:
             theta[first] = np.log(sigma)
         if self.spec.shape == FREE_LAMBDA:
-            theta[-1] = 0.5
+            theta[self.lambda_slot] = 0.5
         if self.spec.threshold:
             theta[-1] = first_failure(rows) / self.spec.threshold
         failed = max(rows.weight @ rows.failed, 0.5) / rows.weight.sum()
@@ -169,13 +266,13 @@ class RegressionEngine(BuiltinEngine):
         theta[0] += centre - (sigma if self.spec.scales else 1.0) * w
         yield theta
         for lam in (-1.0, 1.5) if self.spec.shape == FREE_LAMBDA else ():
-            yield np.append(theta[:-1], lam)
+            yield np.where(np.arange(theta.size) == self.lambda_slot, lam, theta)
         if self.spec.scales:
             yield theta + (np.arange(theta.size) == first)
         if self.test.tested.schedules:
             yield theta - ((np.arange(theta.size) > 0) & (np.arange(theta.size) < first))
 
-    def space(self, rows: Rows) -> Space:
+    def ranges(self, rows: Rows) -> Space:
         spec, size = self.spec, self.parameters.size
         slopes = [f"the slope of {one.name}" for one in self.parameters.anchors[1 : spec.locations]]
         names = [
@@ -189,8 +286,8 @@ class RegressionEngine(BuiltinEngine):
             names[spec.locations] = "the shape (sigma)"
             low[spec.locations], high[spec.locations] = LOG_SIGMA_LIMITS
         if spec.shape == FREE_LAMBDA:
-            shape, fragile = size - 1, [size - 1]
-            low[-1], high[-1] = -LAMBDA_LIMIT, LAMBDA_LIMIT
+            shape, fragile = self.lambda_slot, [self.lambda_slot]
+            low[shape], high[shape] = -LAMBDA_LIMIT, LAMBDA_LIMIT
         if spec.threshold:
             low[-1] = high[-1] = first_failure(rows) / spec.threshold
         if spec.scales and (self.test.tested.schedules or rows.entry.all()):
@@ -198,30 +295,39 @@ class RegressionEngine(BuiltinEngine):
         return Space(names, low, high, fragile, shape)
 
     def _evidence_of(self, rows: Rows, likelihood: KernelLikelihood) -> Evidence:
-        return Evidence(self.test, rows, likelihood, (self.location, self.scale))
+        return Evidence(self.test, rows, likelihood, (self.location, self.scale), self.known)
 
     @property
     def _evidence(self) -> Evidence:
-        return self._evidence_of(self.test.rows, self.likelihood)
+        return self._evidence_of(self.test.rows, self.kernel)
 
     def require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
-        assert isinstance(likelihood, KernelLikelihood)
-        self._evidence_of(rows, likelihood).require_estimable()
+        kernel = likelihood if isinstance(likelihood, KernelLikelihood) else self.kernel_of(rows)
+        self._evidence_of(rows, kernel).require_estimable()
 
     def gap(self) -> str | None:
         return self._evidence.gap()
 
     def levels_off(self) -> bool:
-        return super().levels_off() or bool(self.spec.scales and not self._evidence.bounds_sigma())
+        return super().levels_off() or bool(
+            self.spec.scales
+            and "sigma" not in self.parameters.fixed
+            and not self._evidence.bounds_sigma()
+        )
 
     def defaults(self) -> list[Default]:
-        return RegressionDefaults(self, self.location, self.scale, self._evidence).each()
+        return self.rough_defaults().each()
+
+    def rough_defaults(self) -> RegressionDefaults:
+        return RegressionDefaults(self, self.location, self.scale, self._evidence)
 
     def facts(self) -> dict[str, str]:
         def text(predictor: Predictor) -> str:
             return ", ".join(f"{name} ({one})" for name, one in predictor.relations.items())
 
         facts = {"stress": text(self.location) or "none"}
+        if self.location.interactions:
+            facts["interactions"] = listing(map(":".join, self.location.interactions))
         if self.scale.terms:
             facts["sigma"] = f"varies with {text(self.scale)}; reported at mid-range"
-        return facts | self.test.facts()
+        return facts | self.known.facts() | self.test.facts()

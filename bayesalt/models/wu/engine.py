@@ -10,8 +10,9 @@ from bayesalt.common.arguments import Array
 from bayesalt.data.reader import Source
 from bayesalt.errors import FitError, warn
 from bayesalt.fits.interface import Likelihood, OwnFigure
-from bayesalt.models.engine.core import first_failure
-from bayesalt.models.engine.parameters import LinearParameters
+from bayesalt.models.engine.core import KernelCore, first_failure
+from bayesalt.models.engine.known import Fixed
+from bayesalt.models.engine.parameters import LinearParameters, Parameter
 from bayesalt.models.step import StepEngine, failures_by_step, require_failures
 from bayesalt.models.wu.regions import Beta0Region, Beta1Region, Statistics
 from bayesalt.parts.priors import Priors
@@ -33,9 +34,9 @@ class WuEngine(StepEngine):
         "reweighting the posterior cannot show.",
     )
 
-    def __init__(self, data: Source, steps: Steps, priors: Priors) -> None:
+    def __init__(self, data: Source, steps: Steps, priors: Priors, fixed: Fixed) -> None:
         self._steps, stress = steps, dict.fromkeys(steps.levels, "linear")
-        super().__init__(data, steps, "exponential", stress, priors=priors)
+        super().__init__(data, steps, "exponential", stress, priors=priors, fixed=fixed)
         self.title = "Wu's exponential step stress"
 
     def threshold_unit(self) -> float:
@@ -64,17 +65,23 @@ class WuEngine(StepEngine):
         ((x1, x2),) = self._steps.levels.values()
         return Statistics(rows.weight.sum(), n1, n2, mu, u1, u2, spread, x1, x2)
 
-    def starts(self, rows: Rows) -> Iterator[Array]:
+    def guesses(self, rows: Rows) -> Iterator[Array]:
         """The closed form, where it exists."""
         try:
             yield self.parameters.unlink(np.array([self._statistics(rows).estimates()]))[0]
         except FitError:
-            yield from super().starts(rows)
+            yield from super().guesses(rows)
 
     def require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
-        self._statistics(rows)
+        if not self.known.given:
+            self._statistics(rows)
+
+    def meaning(self, parameter: Parameter) -> dict[str, object]:
+        return KernelCore.meaning(self, parameter)
 
     def regions(self, prob: float) -> tuple[Beta0Region, Beta1Region]:
+        if self.known.given:
+            raise FitError("the regions are for a model in which nothing is fixed")
         rows = self.test.rows
         statistics = self._statistics(rows)
         if statistics.n1 < 2 or statistics.spread == 0:
@@ -106,6 +113,6 @@ class WuEngine(StepEngine):
         from bayesalt.models.wu.plot import draw_regions
 
         def in_report(method: str, *_: object) -> Mapping[str, object] | None:
-            return {} if method == "posterior" else None
+            return {} if method == "posterior" and not self.known.given else None
 
         return {"regions": OwnFigure("Wu's region", draw_regions, in_report)}

@@ -3,6 +3,7 @@
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError
 from bayesalt.fits.parametric import ParametricModel
+from bayesalt.models.engine.known import Fixed
 from bayesalt.models.setup import schedule_for
 from bayesalt.models.step import StepStress, is_simple
 from bayesalt.models.wu.engine import WuEngine
@@ -23,12 +24,17 @@ class ExponentialStepStress(StepStress):
         Exact failure times and survivors.
     schedule
         Two steps of one stress: ``Steps(changes=[90], x=[0.5, 1.5])``.
-    priors
+    fixed, priors
         As for `ConstantStress`. Any prior for ``mu`` is cut off at the first failure.
     """
 
     def __init__(
-        self, data: Source, schedule: Steps | None = None, *, priors: Priors = None
+        self,
+        data: Source,
+        schedule: Steps | None = None,
+        *,
+        fixed: Fixed = None,
+        priors: Priors = None,
     ) -> None:
         steps = schedule_for(data, schedule)
         if not is_simple(steps) or len(steps.levels) != 1:
@@ -38,7 +44,7 @@ class ExponentialStepStress(StepStress):
         (stress,) = steps.levels
         if len(set(steps.levels[stress])) == 1:
             raise DataError(f"Wu's model needs a different level of {stress} in each step")
-        self._wu = WuEngine(data, steps, priors)
+        self._wu = WuEngine(data, steps, priors, fixed)
         rows = self._wu.test.rows
         if rows.entry.any() or rows.inspected.any():
             raise DataError(

@@ -1,0 +1,1 @@
+"""A normal effect of each lot on log life, for the regression models."""

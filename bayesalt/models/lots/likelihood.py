@@ -1,0 +1,65 @@
+"""The likelihood of rows that come in lots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.common.arguments import Array
+from bayesalt.fits.structure import Latent
+from bayesalt.kernels import lots
+from bayesalt.kernels.tables import LATER, PATH, TAMPERED, Spec
+from bayesalt.parts.likelihood import KernelLikelihood
+
+
+def own_segments(layout: Array, segments: Array, paths: Array) -> tuple[Array, Array]:
+    """The table with only the paths that start at these lines, and where each then starts."""
+    firsts, which = np.unique(paths.astype(int), return_inverse=True)
+    sizes = segments[firsts, LATER].astype(int) + 1
+    starts = np.cumsum(sizes) - sizes
+    lines = np.arange(sizes.sum()) + np.repeat(firsts - starts, sizes)
+    return segments[np.append(lines, -1) if Spec(*layout).rule == TAMPERED else lines], starts[
+        which
+    ]
+
+
+class LotsLikelihood:
+    """``lot`` is each row's, and ``size`` the number of parameters."""
+
+    def __init__(self, pooled: KernelLikelihood, lot: Array, size: int) -> None:
+        self._size, order = size, np.argsort(lot, kind="stable")
+        self._back, rows, ends = np.argsort(order), pooled.rows[order], np.cumsum(np.bincount(lot))
+        parts = []
+        for own in np.split(rows, ends[:-1]):
+            segments, own[:, PATH] = own_segments(pooled.spec, pooled.segments, own[:, PATH])
+            parts.append(segments)
+        lines = np.cumsum([len(part) for part in parts])
+        blocks = np.column_stack([np.r_[0, lines[:-1]], lines, np.r_[0, ends[:-1]], ends]).astype(
+            float
+        )
+        self.tables = pooled.spec, np.vstack(parts), rows, pooled.weights[order], blocks
+
+    def __call__(self, theta: Array) -> tuple[float, Array]:
+        value, grad = lots.marginal(theta[: self._size].copy(), self.tables)
+        return value, np.r_[grad, np.zeros(theta.size - self._size)]
+
+    def pointwise(self, thetas: Array, part: slice = slice(None)) -> Array:
+        """Given the lots' effects."""
+        batches = np.array_split(thetas, 1 + len(thetas) * self._back.size // 5_000_000)
+        found = (
+            lots.pointwise(np.ascontiguousarray(one), self._size, self.tables) for one in batches
+        )
+        return np.vstack([values[:, self._back[part]] for values in found])
+
+
+@dataclass(frozen=True)
+class LotEffects(Latent):
+    size: int
+    index: pd.Index
+    likelihood: LotsLikelihood
+
+    def conditional(self, thetas: Array) -> tuple[Array, Array]:
+        return lots.modes(np.ascontiguousarray(thetas[:, : self.size]), self.likelihood.tables)
+
+    def population(self, thetas: Array, rng: np.random.Generator) -> Array:
+        return np.exp(thetas[:, [self.size - 1]]) * rng.normal(size=(len(thetas), self.index.size))

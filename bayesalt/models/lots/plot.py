@@ -1,0 +1,28 @@
+"""The lots' effects as a forest plot."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesalt.drawing import MAIN, USE, axes, finish, plain
+from bayesalt.fits.fit import Fit
+from bayesalt.fits.interface import OwnFigure
+from bayesalt.parts.relations import label
+
+_MOST_NAMES = 30
+
+
+def draw_effects(fit: Fit, prob: float = 0.95, ax: Axes | None = None) -> Figure:
+    """`bayesalt.plots.lot_effects`. Of many lots, only some are named."""
+    table, ax = fit.lot_effects(prob).sort_values("estimate"), axes(ax)
+    y, named = np.arange(len(table)), slice(None, None, -(-len(table) // _MOST_NAMES))
+    ax.hlines(y, table["lower"], table["upper"], color=MAIN, linewidth=min(2, 100 / len(table)))
+    ax.plot(table["estimate"].to_numpy(), y, "o", color=MAIN, markersize=min(6, 300 / len(table)))
+    ax.axvline(0, color=USE, linestyle=":")
+    keys = table.index.to_frame().to_numpy()[named]
+    ax.set_yticks(y[named], [plain(", ".join(map(label, key))) for key in keys])
+    names = ", ".join(map(str, table.index.names))
+    return finish(ax, "effect on log life", names, f"Lot effects, with {prob:.0%} intervals")
+
+
+FOREST = OwnFigure("Lot effects", draw_effects, lambda method, use, prob: {"prob": prob})

@@ -1,0 +1,1 @@
+"""Independent failure modes, each with a regression model of its own."""

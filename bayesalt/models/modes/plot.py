@@ -1,0 +1,61 @@
+"""Each mode's share of the failures, against stress."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from bayesalt import drawing
+from bayesalt.errors import DataError, FitError, unknown
+from bayesalt.fits.fit import Fit, for_drawing, life_estimate
+from bayesalt.fits.interface import OwnFigure
+from bayesalt.fits.questions import one_condition
+from bayesalt.parts.conditions import At
+
+_POINTS = 15
+
+
+def draw_shares(
+    fit: Fit, at: At = None, stress: str | None = None, prob: float = 0.95, ax: Axes | None = None
+) -> Figure:
+    """`bayesalt.plots.mode_shares`."""
+    engine = life_estimate(fit := for_drawing(fit), "this plot").engine
+    test, numeric = (
+        engine.test,
+        [name for name, one in engine.test.relations.items() if one.numeric],
+    )
+    if not numeric:
+        raise FitError(
+            "this model has no numeric stress to draw the shares against: see mode_shares()"
+        )
+    if (name := stress or numeric[0]) not in numeric:
+        raise unknown("numeric stress", name, numeric)
+    where = None if at is None else one_condition(engine, at)
+    if (where is None and len(test.stresses) > 1) or (where and where.schedules):
+        raise DataError("give a constant at=, so that the other stresses can be held there")
+    held, ax = {k: v.tolist()[0] for k, v in where.fixed.items()} if where else {}, drawing.axes(ax)
+    tested = test.seen[name]
+    ends = np.append(tested, held.get(name, tested[0]))
+    x = np.linspace(ends.min(), ends.max(), _POINTS)
+    table = fit.mode_shares(held | {name: x.tolist()}, prob)
+    ax.axvspan(tested.min(), tested.max(), color="0.93", zorder=0, label="tested")
+    for i, (mode, own) in enumerate(table.groupby(level=-1, sort=False)):
+        drawing.band(ax, x, own, colormaps["tab10"](i % 10), str(mode))
+    if where is not None:
+        ax.axvline(
+            held[name],
+            color=drawing.USE,
+            linestyle=":",
+            label=drawing.plain(drawing.use_label(where)),
+        )
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_ylim(-0.02, 1.02)
+    return drawing.finish(
+        ax, drawing.stress_label(test, name), "share of failures", "Failure modes against stress"
+    )
+
+
+SHARES = OwnFigure(
+    "Failure modes", draw_shares, lambda method, use, prob: {"at": use, "prob": prob}
+)
