@@ -67,7 +67,11 @@ def _fitness(text: str, delimiter: str, is_time: IsHeading | None) -> tuple[bool
     at, sure = find_header(lines, is_time)
     width = len(lines[at][1])
     alike = np.mean([len(cells) == width for _, cells in lines[at:]])
-    return sure, width > 1, float(alike)
+    # A comma within a heading, as in `Time, t (h)`, parts none of the rows below.
+    parted = (
+        width == 1 or at + 1 == len(lines) or any(len(cells) > 1 for _, cells in lines[at + 1 :])
+    )
+    return sure and parted, width > 1 and parted, float(alike)
 
 
 def _spaced(text: str) -> str:

@@ -55,6 +55,7 @@ class _Columns:
 
 def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> LifeData:
     columns = _Columns(sheet, roles.named)
+    stand_ins = _open_ends(columns)
     _check_ranges(columns)
     status, coding = _status(sheet, roles, codes)
     lower, upper = _bounds(columns, status, roles.statuses[:1])
@@ -79,7 +80,7 @@ def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> L
     missing = np.any(list(gaps.values()), axis=0)
 
     idle = (lower == 0) & (upper == np.inf) & (count > 0)
-    notes = [*roles.notes, *_error_values(columns, status)]
+    notes = [*roles.notes, *stand_ins, *_error_values(columns, status)]
     if idle.any():
         where = row_name(sheet.labels, int(idle.argmax()))
         notes.append(
@@ -119,6 +120,25 @@ def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> L
     if not keep.any():
         raise DataError("no units are left: every row is incomplete, or has a count or a time of 0")
     return data if keep.all() else take(data, np.flatnonzero(keep))
+
+
+def _open_ends(columns: _Columns) -> list[str]:
+    """Open the upper bounds that are numbers standing for none: -1, 1e30, or a far 99999."""
+    if not {"lower", "upper"} <= columns.named.keys():
+        return []
+    lower, upper = columns.numbers["lower"].values, columns.numbers["upper"].values
+    upper[np.isin(upper, (-1, -99, -999, -9999)) | ((upper >= 1e30) & (lower < 1e20))] = np.inf
+    nines = np.isin(upper, 10.0 ** np.arange(4, 13) - 1)
+    seen = np.r_[lower, upper[~nines]]
+    if not (nines := nines & (upper > 5 * seen[np.isfinite(seen)].max(initial=0))).any():
+        return []
+    where = columns.sheet.columns[columns.named["upper"]].place(int(nines.argmax()))
+    note = (
+        f"In {where}, {upper[nines][0]:.0f} was taken to mark a survivor. If it does, leave the "
+        "cell empty; if it is a real time, round it."
+    )
+    upper[nines] = np.inf
+    return [note]
 
 
 def _check_ranges(columns: _Columns) -> None:

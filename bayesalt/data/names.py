@@ -49,7 +49,7 @@ _ENDS = frozenset(
     "survival".split()
 )
 _FILLERS = frozenset("to at of or until till in on the no number fatigue test total f s".split())
-_SYMBOL = r"(?:[A-Za-z\u0391-\u03c9](?:_?[A-Za-z0-9])?|[A-Z\u03c3](?:_?m(?:ax|in)))"
+_SYMBOL = r"(?:[A-Za-z\u0391-\u03c9](?:_[A-Za-z0-9]{1,4}|[A-Za-z0-9])?|[A-Z\u03c3](?:_?m(?:ax|in)))"
 # Pairs of headings for the ends of an interval, which can have other meanings too.
 INTERVALS = (
     (

@@ -49,6 +49,9 @@ def lines(header, row, tail=""):
 
 
 SPELLINGS = {
+    "commas in headings": lines(
+        "Time, t_BD (h);Event;Temperature, T (°C)", lambda i, t, f, c: f"{t};{f};{c}"
+    ),
     "symbols": lines(
         "Time t (h),Broken?,Temperature T (°C)", lambda i, t, f, c: f"{t},{'NY'[f]},{c}"
     ),
@@ -87,7 +90,7 @@ SPELLINGS = {
         f"open end {mark}": lines(
             "From,To,Temperature", lambda i, t, f, c, mark=mark: f"{t},{t if f else mark},{c}"
         )
-        for mark in ("*", "∞", "\u2014", "open", "+Inf", "censored")
+        for mark in ("*", "∞", "\u2014", "open", "+Inf", "censored", "-1", "1e99")
     },
 }
 
@@ -105,6 +108,29 @@ def test_fahrenheit_in_a_heading(name):
     fit = ba.ConstantStress(data, stress={name: "arrhenius"}).mle()
     assert fit.loglik == pytest.approx(-38.2638, abs=1e-4)
     assert "Fahrenheit" in repr(fit)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "lower,upper,count\n0,100,2\n100,200,3\n200,300,5\n300,,10\n",
+        "time,count,mode\n1,2,a\n2,3,b\n3,5,a\n6,10,\n",
+        "time,count,event,note\n4,2,1,ok\n5,3,1,ok\n9,5,1,total loss\n20,10,0,ok\n",
+        "time,count,event,operator\n4,2,1,Max\n5,3,1,Ann\n9,5,1,Ann\n20,10,0,Max\n",
+    ],
+)
+def test_units_that_happen_to_add_up_are_kept(content):
+    assert read(content).n == 20
+
+
+def test_a_far_row_of_nines_is_an_open_end():
+    with pytest.warns(ba.DataWarning, match="row 3, column 'upper', 99999 was taken to mark"):
+        assert read("lower,upper\n0,500\n500,99999\n").survivors == 1
+    assert read("lower,upper\n0,5000\n5000,9999\n").survivors == 0
+
+
+def test_subtotals_are_left_out():
+    assert read("lot,time\na,1\na,2\nSubtotal,3\nb,4\nb,6\nSubtotal,10\nGrand total,13\n").n == 4
 
 
 def test_statuses_beside_bounds():
