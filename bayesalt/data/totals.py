@@ -45,7 +45,7 @@ def summary_rows(sheet: Sheet, named: Mapping[str, str], doubted: Container[str]
         # "Total loss" may be a note on a unit, whose row is then complete.
         gaps = any(_no_value(one, row) for one in sheet.columns.values() if one.name not in times)
         plain = (total and not total["more"]) or (doubt and not total)
-        statistics = [np.sum] if total else _STATISTICS[word]
+        statistics: list[Statistic] = [np.sum] if total else _STATISTICS[word]
         if (plain or (total and gaps)) and _adds_up(
             sheet, named.values(), row, summary, statistics
         ):

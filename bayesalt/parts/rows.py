@@ -42,7 +42,10 @@ class Rows(NamedTuple):
         return units._replace(weight=np.ones(units.weight.size))
 
     def where(self, chosen: Array | slice) -> "Rows":
-        return Rows._make(None if column is None else column[chosen] for column in self)
+        lower, upper, entry, group, weight = (column[chosen] for column in self[:5])
+        return Rows(
+            lower, upper, entry, group, weight, None if self.cause is None else self.cause[chosen]
+        )
 
     def _runs(self) -> tuple[Array, "Rows", Array]:
         keys = (

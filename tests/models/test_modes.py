@@ -159,6 +159,15 @@ def test_inspected_failures_do_not_split(entry):
     assert fit.bootstrap(5, random_seed=1).censoring.startswith("Inspection")
 
 
+@pytest.mark.parametrize("earlier", [1, 3, 5])
+def test_units_that_failed_long_before_the_first_inspection(earlier):
+    data = pd.DataFrame({"lower": 0.0, "upper": 12.0, "x": 1.0, "entry": 0.0, "mode": [*"ab"]})
+    params = TRUTH | {"a::sigma": 0.15, "a::intercept": 3 - earlier, "b::intercept": 5 - earlier}
+    a, b = laws(params, 1.0).values()
+    share = integrate.quad(lambda t: a.pdf(t) * b.sf(t), 0, a.isf(1e-15))[0]
+    assert competing(data).loglik(params) == pytest.approx(np.log(share * (1 - share)), abs=1e-3)
+
+
 def test_the_posterior_and_the_graph_of_inspected_modes():
     model = competing(simulated(2000, step=6.0), fixed={"sigma": 0.5})
     posterior, mode = (

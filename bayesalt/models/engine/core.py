@@ -82,7 +82,7 @@ class KernelCore(LifeEngine):
 
     def meaning(self, parameter: Parameter) -> dict[str, object]:
         """What must be the same in two models for a parameter to be; None where it is unknown."""
-        return {"model": self.title, "time unit": self.test.data.time_unit}
+        return {"model": self.tag, "time unit": self.test.data.time_unit}
 
     def middles(self, parameter: Parameter) -> dict[str, float]:
         """For a parameter that is reported amid the tested stresses: each slope's g there."""

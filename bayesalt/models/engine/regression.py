@@ -158,7 +158,8 @@ class RegressionEngine(BuiltinEngine):
                 "relation": described(*terms),
                 "fixed slope": listing(sorted(known), 1000) or "none",
             }
-            return meaning | {"time unit": self.test.data.time_unit}
+            lots = "that of all lots" if self.test.nested else "that of one population"
+            return meaning | {"time unit": self.test.data.time_unit, "scope": lots}
         return meaning | (
             {"relation": described(*self.scale.terms)} if parameter.name == "sigma" else {}
         )

@@ -19,7 +19,7 @@ from bayesalt.parts.rows import Rows
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _WIDEST = 0.35  # Of a piece of an interval, in log time.
 # How far below its end, in log time, the pieces of an interval from 0 reach.
-_DEPTHS = np.array([0, 0.15, 0.4, 0.8, 1.4, 2.5, 4.5, 9, 20, 45, 100])
+_DEPTHS = np.r_[0, 0.15, np.arange(0.4, 7, 0.55), 8, 9.5, 11.5, 15, 25, 50, 100]
 
 
 class _View:

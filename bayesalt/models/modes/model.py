@@ -86,7 +86,7 @@ class CompetingModes(ParametricModel):
     def _select(self, names: Sequence[str], alone: bool) -> ParametricModel:
         if alone:
             return self._models[names[0]]
-        causes = self._engine.test.causes
+        causes = engine_of(self).test.causes
         assert causes is not None
         data = as_seen_by(self.data, causes, [causes.names.index(name) for name in names])
         with collected(DataWarning):
@@ -94,7 +94,7 @@ class CompetingModes(ParametricModel):
 
     def with_data(self, data: Source) -> Self:
         """The same modes for other data, such as a simulated test."""
-        test = self._engine.test
+        test = engine_of(self).test
         found = with_modes(data, self._mode, [*test.columns, *test.stresses])
         recipes = self._fresh()
         for tag, keywords in recipes.values():  # Each checks the data, and drops incomplete rows.
