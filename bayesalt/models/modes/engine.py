@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _APPROXIMATE = (
     "These estimates are the joint fit's. But a profile, LOO or refit from here takes another "
-    "mode's inspected failure for a survivor in mid-interval, and is approximate."
+    "mode's inspected failure for a survivor to the inspection before, and is approximate."
 )
 
 
@@ -124,8 +124,10 @@ class ModesEngine(LifeEngine, CauseSet):
         )
 
     def maximum(self, rows: Rows | None = None, start: Array | None = None) -> Maximum:
-        """Each mode's own; from which the joint one is sought, if any unit was inspected."""
+        """Each mode's own, unless some unit was inspected."""
         likelihood = self.likelihood if rows is None else self.likelihood_of(rows)
+        if likelihood.correction:
+            return self._joint_maximum(likelihood, start)
         tops, notes = [], []
         for (mode, one), view in zip(self._parts.items(), likelihood.views):
             own = None if start is None else start[self._slots[mode][: one.parameters.size]]
@@ -133,11 +135,18 @@ class ModesEngine(LifeEngine, CauseSet):
                 tops.append(one.maximum(None if rows is None else view.rows, own))
             notes += notes_of(mode, tops[-1].warnings)
         theta, cov = joined(self._split.slots, [(top.theta, top.cov) for top in tops])
-        if likelihood.correction:
-            return find_maximum(
-                likelihood, [theta], self.space(self.test.rows), probe=start is None
-            )
         return Maximum(theta, sum(top.value for top in tops), cov, tuple(notes))
+
+    def _joint_maximum(self, likelihood: ModesLikelihood, start: Array | None) -> Maximum:
+        pairs = list(zip(self._parts.values(), (view.rows for view in likelihood.views)))
+        for mode, (one, rows) in zip(self._parts, pairs):
+            with naming(mode):
+                if not rows.failed.any():
+                    one.maximum(rows)  # It says why there is none.
+                one.require_estimable(rows, one.likelihood_of(rows))
+        starts = [np.concatenate(each) for each in zip(*(one.starts(rows) for one, rows in pairs))]
+        starts = starts if start is None else [start, *starts]
+        return find_maximum(likelihood, starts, self.space(self.test.rows), probe=start is None)
 
     def comparable(self, other: LifeEngine) -> bool:
         if not isinstance(other, ModesEngine) or other._parts.keys() != self._parts.keys():

@@ -11,7 +11,6 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.models.engine.regression import RegressionEngine
-from bayesalt.models.modes.setup import censored
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.likelihood import KernelLikelihood
 from bayesalt.parts.rows import Rows
@@ -27,11 +26,11 @@ class _View:
 
     def __init__(self, part: RegressionEngine, groups: Array, mode: int, rows: Rows) -> None:
         assert rows.cause is not None
-        lower, upper = censored(rows.lower, rows.upper, rows.failed & (rows.cause != mode))
+        upper = np.where(rows.cause == mode, rows.upper, np.inf)
         # A schedule's path is laid out from its rows, so each condition gets an idle one.
         idle, every = np.zeros(part.test.tested.size), np.arange(part.test.tested.size)
         extra = idle, idle + np.inf, idle, every, idle
-        own = lower, upper, rows.entry, groups[rows.group], rows.weight
+        own = rows.lower, upper, rows.entry, groups[rows.group], rows.weight
         seen = Rows(*map(np.concatenate, zip(own, extra)))
         self._order = np.argsort(seen.group, kind="stable")
         self._back = np.argsort(self._order)[: rows.group.size]

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesalt.common.arguments import Array
 from bayesalt.data.cells import text_of
 from bayesalt.data.lifedata import LifeData, place
 from bayesalt.data.status import is_no_mode
@@ -48,15 +47,10 @@ def causes_in(data: LifeData, column: str, wanted: Iterable[object] | None) -> C
     return Causes(column, names, np.where(failed, numbers, -1))
 
 
-def censored(lower: Array, upper: Array, others: Array) -> tuple[Array, Array]:
-    """The bounds with the other modes' failures as survivors: in mid-interval, if inspected."""
-    return np.where(others, (lower + upper) / 2, lower), np.where(others, np.inf, upper)
-
-
 def as_seen_by(data: LifeData, causes: Causes, kept: Sequence[int]) -> LifeData:
+    """With the other modes' failures as survivors, to when they were last seen running."""
     others = (causes.numbers >= 0) & ~np.isin(causes.numbers, kept)
-    lower, upper = censored(data.lower, data.upper, others)
-    return replace(data, lower=lower, upper=upper)
+    return replace(data, upper=np.where(others, np.inf, data.upper))
 
 
 def whole_test(data: LifeData, tests: Sequence[Experiment], causes: Causes) -> Experiment:
