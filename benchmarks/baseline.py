@@ -45,7 +45,7 @@ def sample_lots(frame: pd.DataFrame, seed: int):
     scaled, times = ((g - (g.min() + g.max()) / 2) / np.ptp(g)).to_numpy(), frame["time"].to_numpy()
     with pm.Model():
         m = pm.Normal("log_scale", 7, 10) + pm.StudentT("effect", nu=3, mu=0, sigma=3) * scaled
-        m = m + pm.LogNormal("lot_sd", -0.6, 1.25) * pm.Normal("z", shape=lot.max() + 1)[lot]
+        m = m + pm.LogNormal("lot_sd", -0.6, 1.25) * pm.Normal("z", shape=int(lot.max()) + 1)[lot]
         life = pm.Weibull.dist(1 / pm.LogNormal("sigma", -0.5, 1.25), pt.exp(m))
         upper = np.where(frame["status"] == "censored", times, np.inf)
         pm.Censored("time", life, lower=None, upper=upper, observed=times)

@@ -37,7 +37,8 @@ def draws_dataset(
         index_origin=0,
         check_conventions=False,
     )
-    return found.drop_attrs()  # They hold the time, and would make equal draws differ.
+    found.attrs = {}  # They hold the time, and would make equal draws differ.
+    return found
 
 
 class Chains(ABC):

@@ -32,14 +32,14 @@ def readouts(levels: Levels) -> str | None:
     if data.failures < 4 or (times := np.unique(levels.time[failed])).size > _MOST_READOUTS:
         return None
     counts = np.bincount(np.searchsorted(times, levels.time[failed]), data.count[failed])
+    if (counts > 1).sum() < max(2, 0.6 * times.size):
+        return None
     # Rounding fills the neighbouring values, where readouts leave them empty.
     gaps = np.diff(times) / levels.last_place(times[:-1])
     places = np.unique(
         numbered((levels.level[failed], levels.time[failed]), int(failed.sum()))
     ).size
     shared = levels.size > 1 and places == levels.size * times.size
-    if times.size < 2 or (counts > 1).sum() < max(2, 0.6 * times.size):
-        return None
     if counts.sum() < 2.5 * times.size and not (shared and times.size > 2):
         return None
     if np.median(gaps) < 2.5 and not (shared and times.size > 2 and gaps.max() > 2.5):
