@@ -83,3 +83,8 @@ def inner[F: Callable[..., Any]](function: F) -> F:
     halves the run time.
     """
     return _jit(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined[F: Callable[..., Any]](function: F) -> F:
+    """`inner`, for a function in the loop over rows, whose call costs more than its work."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)

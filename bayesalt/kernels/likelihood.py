@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels.gengamma import log1mexp
-from bayesalt.kernels.jit import inner, kernel
+from bayesalt.kernels.jit import inlined, inner, kernel
 from bayesalt.kernels.laws import CDF, DENSITY, HAZARD, SURVIVAL
-from bayesalt.kernels.rules import D_SPENT, locate, log_curve, prepare
+from bayesalt.kernels.rules import D_SPENT, family_at, locate, log_curve, log_exposure, prepare
 from bayesalt.kernels.tables import (
     ENTRY,
     EXPOSURE,
@@ -49,7 +49,7 @@ def _log_between(
     return large + log1mexp(small - large)
 
 
-@inner
+@inlined
 def _log_row(
     spec: Spec,
     segments: Array,
@@ -68,7 +68,11 @@ def _log_row(
     if lower == upper or upper == math.inf:
         what = DENSITY if lower == upper else SURVIVAL
         j = locate(segments, path, lower)
-        value = log_curve(spec, segments, state, j, lower, what, weight, grad)
+        if spec.rule == EXPOSURE and lower > 0:  # The usual case, without the detour.
+            exposure = log_exposure(segments, state, j, lower)
+            value = family_at(spec, segments, state, j, exposure, what, weight, grad)
+        else:
+            value = log_curve(spec, segments, state, j, lower, what, weight, grad)
     else:
         value = _log_between(spec, segments, state, path, lower, upper, weight, grad)
     if entry > 0 or threshold == 0:

@@ -9,7 +9,7 @@ import math
 from bayesalt.common.arguments import Array
 from bayesalt.kernels import laws
 from bayesalt.kernels.gengamma import Shape, log1mexp, shape_of
-from bayesalt.kernels.jit import inner
+from bayesalt.kernels.jit import inlined, inner
 from bayesalt.kernels.laws import CDF, DENSITY, HAZARD, SURVIVAL, softplus
 from bayesalt.kernels.tables import (
     DESIGN,
@@ -29,12 +29,12 @@ from bayesalt.kernels.tables import (
 LOCATION, LOG_SIGMA, SIGMA, LAMBDA, LOG_C, D_LOG_C, SPENT, D_SPENT = range(8)
 
 
-@inner
+@inlined
 def _shape(state: Array, j: int) -> Shape:
     return Shape(state[j, LAMBDA], state[j, LOG_C], state[j, D_LOG_C])
 
 
-@inner
+@inlined
 def locate(segments: Array, path: int, t: float) -> int:
     """The segment of a path that holds t. A change time belongs to the step that ends there."""
     low, high = path, path + int(segments[path, LATER])
@@ -47,7 +47,7 @@ def locate(segments: Array, path: int, t: float) -> int:
     return low
 
 
-@inner
+@inlined
 def _add_gradient(
     spec: Spec,
     segments: Array,
@@ -67,7 +67,7 @@ def _add_gradient(
         grad[i] += (d_location if i < first else d_log_sigma) * segments[j, DESIGN + i]
 
 
-@inner
+@inlined
 def log_exposure(segments: Array, state: Array, j: int, t: float) -> tuple[float, float]:
     """The log of the exposure by time t in segment j, and that segment's share of it."""
     own = math.log(t - segments[j, START]) - state[j, LOCATION]
@@ -78,8 +78,8 @@ def log_exposure(segments: Array, state: Array, j: int, t: float) -> tuple[float
     return total, math.exp(own - total)
 
 
-@inner
-def _family(
+@inlined
+def family_at(
     spec: Spec,
     segments: Array,
     state: Array,
@@ -132,17 +132,19 @@ def _by_hazard(
     base, log_factor = _hazard_source(spec, state, j)
     now = (math.log(t) - state[base, LOCATION], 1.0)
     if what == HAZARD:
-        return log_factor + _family(spec, segments, state, base, now, HAZARD, 0.0, grad)
+        return log_factor + family_at(spec, segments, state, base, now, HAZARD, 0.0, grad)
     factor = math.exp(log_factor)
     rate = 1.0 if what == DENSITY else 0.0
     value = log_s = before = 0.0
     if rate:
-        value = log_factor + _family(spec, segments, state, base, now, DENSITY, weight, grad)
+        value = log_factor + family_at(spec, segments, state, base, now, DENSITY, weight, grad)
     if factor != rate or base != j:
-        log_s = _family(spec, segments, state, base, now, SURVIVAL, weight * (factor - rate), grad)
+        log_s = family_at(
+            spec, segments, state, base, now, SURVIVAL, weight * (factor - rate), grad
+        )
     if segments[j, START] > 0:
         then = (math.log(segments[j, START]) - state[base, LOCATION], 1.0)
-        before = _family(spec, segments, state, base, then, SURVIVAL, -weight * factor, grad)
+        before = family_at(spec, segments, state, base, then, SURVIVAL, -weight * factor, grad)
         value += state[j, SPENT]
         for i in range(grad.size):
             grad[i] += weight * state[j, D_SPENT + i]
@@ -171,7 +173,7 @@ def log_curve(
         return 0.0 if what == SURVIVAL else -math.inf
     if spec.rule == EXPOSURE:
         exposure = log_exposure(segments, state, j, t)
-        return _family(spec, segments, state, j, exposure, what, weight, grad)
+        return family_at(spec, segments, state, j, exposure, what, weight, grad)
     return _by_hazard(spec, segments, state, j, t, what, weight, grad)
 
 
