@@ -127,7 +127,9 @@ def _open_ends(columns: _Columns) -> list[str]:
     if not {"lower", "upper"} <= columns.named.keys():
         return []
     lower, upper = columns.numbers["lower"].values, columns.numbers["upper"].values
-    upper[np.isin(upper, (-1, -99, -999, -9999)) | ((upper >= 1e30) & (lower < 1e20))] = np.inf
+    upper[
+        np.isin(upper, (-1, -99, -999, -9999)) | ((upper >= 1e30) & (lower > 0) & (lower < 1e15))
+    ] = np.inf
     nines = np.isin(upper, 10.0 ** np.arange(4, 13) - 1)
     seen = np.r_[lower, upper[~nines]]
     if not (nines := nines & (upper > 5 * seen[np.isfinite(seen)].max(initial=0))).any():
