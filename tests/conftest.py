@@ -11,6 +11,12 @@ import bayesalt as ba
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+SLOW = [
+    "run_again[7_",
+    "run_again[8_",
+    "test_examples.py::test_gumbel_step_stress",
+    "matches_numerical_integration[nuts]",
+]
 
 
 @pytest.fixture(scope="session")
@@ -79,5 +85,7 @@ def _close_figures():
 def pytest_collection_modifyitems(items):
     """One worker takes all the tests of custom models, so that each model is compiled once."""
     for item in items:
+        if any(name in item.nodeid for name in SLOW):
+            item.add_marker(pytest.mark.slow)
         if "custom" in item.nodeid:
             item.add_marker(pytest.mark.xdist_group("custom"))
