@@ -40,3 +40,9 @@ class KernelLikelihood(NamedTuple):
             closes = np.bincount(np.searchsorted(segments[lines, START], until[own]), None, size)
             seen[lines] = np.cumsum(opens - closes)[:-1] > 0
         return segments[seen]
+
+
+def path_lines(segments: Array, firsts: Array) -> tuple[Array, Array]:
+    """The lines of the paths that start at ``firsts``, end to end; and how many each path has."""
+    sizes = segments[firsts, LATER].astype(int) + 1
+    return np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes), sizes

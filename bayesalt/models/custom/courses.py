@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from bayesalt.graph.distributions import FARTHEST
 from bayesalt.kernels.tables import DESIGN, FREE_LAMBDA, Spec
 from bayesalt.models.custom.program import Program
 from bayesalt.models.engine.core import KernelCourse
+from bayesalt.models.inversion import solved_lives
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.families import Family
 from bayesalt.parts.paths import Paths
 from bayesalt.parts.relations import label
-from bayesalt.solvers.roots import increasing_root
 
 SHALLOW = 24.0  # The cumulative hazard up to which 1 - F keeps five digits.
 _MOST_TRIED = 500  # Segments, in looking for the one at which life is NaN.
@@ -167,17 +168,9 @@ class GeneralCourse(TracedCourse):
 
     @np.errstate(all="ignore")
     def log_lives(self, thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
-        """By the log cumulative hazard, which is nearly linear in log time."""
-        carried, shape = self._carried(thetas), (len(thetas), which.size)
-        spent = self._curves(thetas, which, entries[None], carried).log_s if entries.any() else 0.0
-        goal = np.log(-log_survivals - spent)
-
-        def excess(log_t: Array) -> tuple[Array, Array]:
-            log_s, log_f, log_h = self._curves(thetas, which, np.exp(log_t), carried)
-            level = np.where(log_f < -36, log_f, np.log(-log_s))
-            return level - goal, np.exp(log_t + log_h - level)
-
-        return increasing_root(excess, np.full(shape, np.log(self._typical)))
+        curves = partial(self._curves, thetas, which, carried=self._carried(thetas))
+        start = np.full((len(thetas), which.size), np.log(self._typical))
+        return solved_lives(curves, entries, log_survivals, start)
 
     def depth(self, thetas: Array) -> float:
         """Found by trying: is there a time at which ln S is as low as a float allows?"""

@@ -4,8 +4,9 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels.laws import SMALLEST_EXTREME
-from bayesalt.kernels.tables import DESIGN, END, EXPOSURE, LATER, OFFSET
+from bayesalt.kernels.tables import DESIGN, END, EXPOSURE, OFFSET
 from bayesalt.models.engine.core import KernelCore
+from bayesalt.parts.likelihood import path_lines
 from bayesalt.parts.paths import paths_of
 from bayesalt.parts.rows import group_rows
 
@@ -53,8 +54,7 @@ def _aligned(small: KernelCore, big: KernelCore) -> list[Array] | None:
     for model, group in zip((small, big), groups):
         paths = paths_of(model.test.tested, model.test.rows.time.max(keepdims=True))
         segments, firsts = model.segments(paths), paths.first[group[examples]]
-        sizes = segments[firsts, LATER].astype(int) + 1
-        lines = np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
+        lines, sizes = path_lines(segments, firsts)
         tables.append(segments[lines])
     if not small.test.tested.schedules and (big.keeps_family or not small.test.stresses):
         # With a slope of 0 for each scheduled stress, every step is the constant-stress model's.

@@ -81,11 +81,12 @@ class RegressionEngine(BuiltinEngine):
         )
 
         def slopes(predictor: Predictor, start: int, prefix: str) -> list[Parameter]:
+            rows = predictor.raw() @ unit[start - 1 : start + len(predictor.terms)]
             return [
                 Parameter(
                     prefix + term.name,
                     i,
-                    predictor.raw()[i - start + 1] @ unit[start - 1 : start + len(predictor.terms)],
+                    rows[i - start + 1],
                     unit="eV" if isinstance(term.relation, Arrhenius) and not prefix else None,
                 )
                 for i, term in enumerate(predictor.terms, start)
@@ -193,8 +194,7 @@ class RegressionEngine(BuiltinEngine):
         ):
             warn(
                 [
-                    f"The fitted life turns round between the test and the stress asked: the "
-                    "effect "
+                    "The fitted life turns round between the test and the stress asked: the effect "
                     f"of {listing(names)} changes its sign. An interaction or a quadratic term "
                     "should not be followed that far."
                 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -41,11 +42,12 @@ class NewLot(_InLots):
         start = plain.log_lives(core, which, entries, log_survivals)
         scaled = len(plain.segments) == plain.first.size and Spec(*plain.layout).scales < 2
         if not scaled or entries.any() or len(log_survivals) > 1:
-            return solved_lives(self, core, which, entries, log_survivals, start)
+            return solved_lives(partial(self.curves, core, which), entries, log_survivals, start)
         # Stress only rescales time, so one condition tells how far each quantile moves.
         _, first, back = np.unique(log_survivals[0], return_index=True, return_inverse=True)
-        some = which[first], entries[first], log_survivals[:, first], start[:, first]
-        return start + (solved_lives(self, core, *some) - start[:, first])[:, back]
+        curves = partial(self.curves, core, which[first])
+        some = entries[first], log_survivals[:, first], start[:, first]
+        return start + (solved_lives(curves, *some) - start[:, first])[:, back]
 
     def log_means(self, thetas: Array) -> Array | None:
         means = self.plain.log_means(self._core(thetas))

@@ -8,19 +8,17 @@ import pandas as pd
 from bayesalt.common.arguments import Array
 from bayesalt.fits.structure import Latent
 from bayesalt.kernels import lots
-from bayesalt.kernels.tables import LATER, PATH, TAMPERED, Spec
-from bayesalt.parts.likelihood import KernelLikelihood
+from bayesalt.kernels.tables import PATH, TAMPERED, Spec
+from bayesalt.parts.likelihood import KernelLikelihood, path_lines
 
 
 def own_segments(layout: Array, segments: Array, paths: Array) -> tuple[Array, Array]:
     """The table with only the paths that start at these lines, and where each then starts."""
     firsts, which = np.unique(paths.astype(int), return_inverse=True)
-    sizes = segments[firsts, LATER].astype(int) + 1
-    starts = np.cumsum(sizes) - sizes
-    lines = np.arange(sizes.sum()) + np.repeat(firsts - starts, sizes)
-    return segments[np.append(lines, -1) if Spec(*layout).rule == TAMPERED else lines], starts[
-        which
-    ]
+    lines, sizes = path_lines(segments, firsts)
+    if Spec(*layout).rule == TAMPERED:  # Its reference is the table's last line.
+        lines = np.append(lines, -1)
+    return segments[lines], (np.cumsum(sizes) - sizes)[which]
 
 
 class LotsLikelihood:

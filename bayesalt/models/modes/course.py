@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class Series(Course):
 
     def log_lives(self, thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
         start = self.first_lives(thetas, which, entries, log_survivals)
-        return solved_lives(self, thetas, which, entries, log_survivals, start)
+        return solved_lives(partial(self.curves, thetas, which), entries, log_survivals, start)
 
     def audit(self, thetas: Array, links: Array, times: Array | None) -> None:
         for part, own in self._each(thetas):
