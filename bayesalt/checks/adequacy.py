@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed, tails, whole
+from bayesalt.common.display import Table
 from bayesalt.fits.fit import life_estimate
 from bayesalt.fits.parameters import Params
 from bayesalt.fits.result import Result
@@ -51,7 +52,7 @@ def predictive_check(
     simulated = [summarise(simulator.rows(theta, rng, renew=False)) for theta in thetas[picks]]
     points = np.quantile(simulated, [0.5, *tails(prob)], axis=0)
     names = np.repeat([one.name for one in shown], [t.size for t in times])
-    return pd.DataFrame(
+    return Table(
         {"observed": summarise(test.rows), **dict(zip(("estimate", "lower", "upper"), points))},
         pd.MultiIndex.from_arrays([names, np.concatenate(times)], names=["level", "time"]),
     )
@@ -74,15 +75,7 @@ def cox_snell(fit: Result) -> Rows:
     estimate = life_estimate(fit, "a residual")
     rows, theta = estimate.engine.test.rows, estimate.centre[None]
     course = estimate.engine.along(estimate.engine.test.paths(rows))
-    lower, upper, entry = (
-        -course.curves(theta, rows.group, times[None].copy()).log_s[0]
-        for times in (rows.lower, rows.time, rows.entry)
-    )
-    # A failure must come after its entry, also where the hazard so far rounds to 0.
-    upper, exact = np.maximum(upper, np.nextafter(entry, np.inf)), rows.lower == rows.upper
-    return rows._replace(
-        lower=np.where(exact, upper, lower), upper=np.where(rows.failed, upper, np.inf), entry=entry
-    )
+    return rows.retimed(lambda t: -course.curves(theta, rows.group, t[None].copy()).log_s[0])
 
 
 def fitted_density(fit: Result, t: Array, at: Conditions, params: Params | None = None) -> Array:

@@ -1,6 +1,6 @@
 """Mix the posteriors of several models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,16 @@ from scipy.special import softmax
 
 from bayesalt.checks.behind import posteriors_of
 from bayesalt.checks.comparison import require_same_data
-from bayesalt.common.arguments import tails
+from bayesalt.common.arguments import Array, Requirement, tails
 from bayesalt.common.display import Page
 from bayesalt.errors import DataError
+from bayesalt.fits.counting import Chances, chances_of, counts
+from bayesalt.fits.derating import Derating
 from bayesalt.fits.posterior import Posterior, sampled_of
+from bayesalt.fits.questions import Questions
+from bayesalt.fits.sides import sided
 from bayesalt.parts.conditions import At
-from bayesalt.solvers.quantity import interval_table
+from bayesalt.solvers.quantity import Quantity, interval_table
 
 
 def average(posteriors: pd.DataFrame | Mapping[Any, Posterior] | Sequence[Posterior]) -> "Average":
@@ -55,34 +59,103 @@ class Average:
             if self.weights[name] > 0.01
         ]
 
-    def _mixed(self, question: str, prob: float, *arguments: object) -> pd.DataFrame:
-        quantities = [getattr(one.questions, question)(*arguments) for one in self._draws]
-        draws = [one.values(fit.thetas) for one, fit in zip(quantities, self._draws)]
-        weights = np.concatenate([np.full(len(d), w / len(d)) for d, w in zip(draws, self.weights)])
-        points = np.quantile(
-            np.vstack(draws), [0.5, *tails(prob)], axis=0, method="inverted_cdf", weights=weights
+    def _pooled(
+        self, draws: list[Array], weights: list[Array] | None = None
+    ) -> tuple[Array, Array]:
+        """All the models' draws, each with its weight in the mixture."""
+        own = weights or [np.ones(one.shape) for one in draws]
+        shares = [one * (weight / one.sum(axis=0)) for one, weight in zip(own, self.weights)]
+        return np.vstack(draws), np.vstack(shares)
+
+    def _mixed(
+        self, ask: Callable[[Questions], Quantity], prob: float, side: str, high: float = np.inf
+    ) -> pd.DataFrame:
+        quantities = [ask(one.questions) for one in self._draws]
+        draws, weights = self._pooled(
+            [one.values(fit.thetas) for one, fit in zip(quantities, self._draws)]
         )
-        return interval_table(quantities[0].index, *points)
 
-    def quantile(self, p: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+        def intervals(mass: float) -> pd.DataFrame:
+            levels = [0.5, *tails(mass)]
+            points = np.quantile(draws, levels, axis=0, method="inverted_cdf", weights=weights)
+            return interval_table(quantities[0].index, *points)
+
+        return sided(intervals, prob, side, (0.0, high))
+
+    def quantile(
+        self, p: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
         """The time by which each fraction ``p`` has failed."""
-        return self._mixed("quantile", prob, p, at)
+        return self._mixed(lambda ask: ask.quantile(p, at, age=age), prob, side)
 
-    def reliability(self, t: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def reliability(
+        self, t: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
         """The probability of surviving past each time ``t``."""
-        return self._mixed("reliability", prob, t, at)
+        return self._mixed(lambda ask: ask.reliability(t, at, age=age), prob, side, high=1.0)
 
-    def hazard(self, t: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def hazard(
+        self,
+        t: ArrayLike,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+        unit: str | None = None,
+    ) -> pd.DataFrame:
         """The failure rate at each time ``t``."""
-        return self._mixed("hazard", prob, t, at)
+        return self._mixed(lambda ask: ask.hazard(t, at, unit=unit), prob, side)
 
-    def mttf(self, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def mttf(self, at: At = None, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
         """The mean time to failure."""
-        return self._mixed("mttf", prob, at)
+        return self._mixed(lambda ask: ask.mttf(at), prob, side)
 
-    def acceleration_factor(self, at: At, use: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def characteristic_life(
+        self, at: At = None, prob: float = 0.95, *, side: str = "both"
+    ) -> pd.DataFrame:
+        """The time by which 63.2% have failed."""
+        return self._mixed(lambda ask: ask.characteristic_life(at), prob, side)
+
+    def acceleration_factor(
+        self, at: At, use: At = None, prob: float = 0.95, *, side: str = "both"
+    ) -> pd.DataFrame:
         """Median life at ``use`` over median life at ``at``."""
-        return self._mixed("acceleration_factor", prob, at, use)
+        return self._mixed(lambda ask: ask.acceleration_factor(at, use), prob, side)
+
+    def meets(self, time: float, reliability: float, at: At = None, *, age: float = 0) -> float:
+        """The probability that at least the share ``reliability`` lasts for ``time``."""
+        required = Requirement.of((time, reliability))
+        return float(np.dot(self.weights, [one.meets(*required, at, age) for one in self._draws]))
+
+    def failures(
+        self,
+        units: int,
+        time: ArrayLike,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+        age: float = 0,
+    ) -> pd.DataFrame:
+        """How many of ``units`` fail within ``time``: the mean, and a prediction interval."""
+        each = [chances_of(one, time, at, age) for one in self._draws]
+        expected = np.dot(self.weights, [one.expected for one in each])
+        pooled = self._pooled([one.draws for one in each], [one.weights for one in each])
+        return counts(Chances(each[0].points, expected, *pooled), units, prob, side)
+
+    def stress_for(
+        self,
+        time: ArrayLike,
+        p: float = 0.1,
+        stress: str | None = None,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """The value of ``stress`` at which the fraction ``p`` has failed by ``time``."""
+        best = self._draws[int(self.weights.argmax())].engine
+        return Derating(best, time, p, stress, at).table(self.quantile, prob, side)
 
     def _page(self) -> Page:
         return Page("Model average", {}, self.weights.to_frame(), self.warnings)

@@ -7,13 +7,14 @@ import pandas as pd
 
 from bayesalt.common.arguments import Seed
 from bayesalt.data.lifedata import require_same_rows
-from bayesalt.errors import DataError
+from bayesalt.errors import DataError, once
 from bayesalt.fits.model import Model, engine_of
 from bayesalt.fits.point import MLE
 from bayesalt.fits.result import Result
 from bayesalt.parts.conditions import At
 
 
+@once()
 def compare(
     *fits: Result | Mapping[str, Result],
     at: At = None,
@@ -21,6 +22,8 @@ def compare(
     profile: bool = True,
     bootstrap: int = 0,
     random_seed: Seed = None,
+    mission: float | None = None,
+    side: str = "both",
 ) -> pd.DataFrame:
     """Each fit's estimates and intervals for the parameters, and for life at the stress ``at``.
 
@@ -34,6 +37,8 @@ def compare(
     bootstrap, random_seed
         The number of refits, if bootstrap intervals are to follow too. To state the censoring
         scheme, pass the result of ``mle.bootstrap`` as one of the fits instead.
+    mission, side
+        A time at which to add the reliability; and ``"lower"`` or ``"upper"`` for one-sided bounds.
     """
     named: list[tuple[str, Result]] = []
     methods = {getattr(fit, "method", None) for fit in fits}
@@ -51,7 +56,7 @@ def compare(
     tables: dict[str, pd.DataFrame] = {}
     for name, fit in named:
         repeats = sum(other == name or str(other).startswith(f"{name} ") for other in tables)
-        table = fit.summary(prob, at=at)[["estimate", "lower", "upper"]]
+        table = fit.summary(prob, at=at, mission=mission, side=side)[["estimate", "lower", "upper"]]
         tables[f"{name} {repeats + 1}" if name in tables else name] = table
     return pd.concat(tables, axis=1, sort=False)
 

@@ -9,7 +9,8 @@ from scipy.special import chdtrc
 from bayesalt.checks.comparison import require_same_data
 from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError, FitError, warn
-from bayesalt.fits.fit import LifeEstimate, life_estimate
+from bayesalt.fits.estimates import LifeEstimate
+from bayesalt.fits.fit import life_estimate
 from bayesalt.fits.parametric import ParametricModel, life_engine
 from bayesalt.fits.point import MLE
 from bayesalt.fits.wald import Wald

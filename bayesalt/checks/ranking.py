@@ -11,6 +11,7 @@ from scipy.special import softmax
 from bayesalt.checks.behind import Behind
 from bayesalt.checks.comparison import require_same_data
 from bayesalt.common.arguments import Seed, recorded_seed
+from bayesalt.common.display import Table
 from bayesalt.common.parallel import run_all
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, FitError, choose, collected, listing, warn
@@ -18,6 +19,7 @@ from bayesalt.fits.fit import Fit, life_estimate
 from bayesalt.fits.model import Model
 from bayesalt.fits.parametric import ParametricModel, life_engine
 from bayesalt.fits.posterior import Posterior, sampled_of
+from bayesalt.fits.questions import Questions
 from bayesalt.fits.result import Result
 from bayesalt.models.candidates import candidates_for
 from bayesalt.models.setup import Stresses
@@ -27,7 +29,7 @@ type Candidates = Source | Sequence[Model | Result] | Mapping[str, Model | Resul
 
 _ORDER = (
     "parameters loglik aic delta_aic elpd elpd_se elpd_diff diff_se max_pareto_k weight b10 "
-    "b10_lower b10_upper median note"
+    "b10_lower b10_upper median reliability reliability_lower reliability_upper note"
 ).split()
 
 
@@ -42,6 +44,7 @@ def rank(
     random_seed: Seed = None,
     n_jobs: int | None = None,
     progressbar: bool | None = None,
+    mission: float | None = None,
 ) -> pd.DataFrame:
     """Rank models of the same data, the best first, with each one's life at the stress ``at``.
 
@@ -52,20 +55,23 @@ def rank(
         ``families`` (by default all) is tried with ``stress``, or with each dict in a list of them.
     method
         ``"mle"`` for AIC, ``"bayes"`` for PSIS-LOO, or ``"both"``, which sorts by LOO.
+    mission
+        A time, at which the reliability is given too.
 
     Returns
     -------
     DataFrame
         ``weight`` is proportional to exp(elpd), or to exp(-AIC / 2) with no posterior. Life comes
         from the posterior where there is one. ``note`` holds each model's warnings, and why a fit
-        failed. `average` takes this table.
+        failed or cannot reach ``at``. `average` takes this table.
     """
     models = _models(candidates, stress, families)
     require_same_data(list(models.values()))
     wanted = choose("method", method, {"mle": (1, 0), "bayes": (0, 1), "both": (1, 1)})
-    job = partial(_assess, wanted, at, prob, recorded_seed(random_seed))
+    _require_reachable(list(models.values()), at, mission)
+    job = partial(_assess, wanted, at, prob, mission, recorded_seed(random_seed))
     results = dict(zip(models, run_all(job, list(models.values()), "Models", n_jobs, progressbar)))
-    table = pd.DataFrame([line for line, _ in results.values()], pd.Index(results, name="model"))
+    table = Table([line for line, _ in results.values()], pd.Index(results, name="model"))
     posteriors = Behind({name: fit for name, (_, fit) in results.items()})
     if "aic" in table:
         table["delta_aic"] = table["aic"] - table["aic"].min()
@@ -110,8 +116,27 @@ def _models(
     return {f"{i}: {life_engine(model).title}": model for i, model in enumerate(models, 1)}
 
 
+def _require_reachable(models: list[ParametricModel], at: At, mission: float | None) -> None:
+    """A stress that no model can take is a slip, and not a fault of the models."""
+    errors = []
+    for engine in map(life_engine, models):
+        try:
+            with collected():
+                if (use := engine.use_for(at, mission)) is not None:
+                    Questions(engine).in_use(use, mission)
+        except (DataError, FitError) as error:
+            errors.append(error)
+    if len(errors) == len(models):
+        raise errors[0]
+
+
 def _assess(
-    wanted: tuple[int, int], at: At, prob: float, seed: int, model: ParametricModel
+    wanted: tuple[int, int],
+    at: At,
+    prob: float,
+    mission: float | None,
+    seed: int,
+    model: ParametricModel,
 ) -> tuple[dict[str, object], Posterior | None]:
     """One line of the ranking, and the posterior behind it."""
     engine = life_engine(model)
@@ -135,10 +160,19 @@ def _assess(
                 notes += posterior.warnings[repeated:] + cautions
         except FitError as error:
             notes.append(f"The posterior failed: {error}.")
-        use = engine.default_use() if at is None else at
-        if fit is not None and use is not None:
-            estimate = life_estimate(fit, "rank")
-            lives = estimate.questions.headline(use, mean=False)
-            b10, median = estimate.interval(lives, prob).to_numpy()
-            line |= dict(zip(("b10", "b10_lower", "b10_upper", "median"), (*b10, median[0])))
-    return line | {"note": " ".join(notes)}, posterior
+    use = engine.default_use() if at is None else at
+    with collected() as more:
+        try:
+            if fit is not None and (use := engine.use_for(use, mission)) is not None:
+                line |= _lives(fit, use, prob, mission)
+        except (DataError, FitError) as error:
+            notes.append(f"It cannot reach the use stress: {error}.")
+    return line | {"note": " ".join([*notes, *more])}, posterior
+
+
+def _lives(fit: Fit, use: At, prob: float, mission: float | None) -> dict[str, float]:
+    estimate = life_estimate(fit, "rank")
+    quantities = estimate.questions.in_use(use, mission, mean=False)
+    table = pd.concat([estimate.interval(one, prob) for one in quantities])
+    ends = ("", "_lower", "_upper")
+    return {f"{row}{end}": one for row, line in table.iterrows() for end, one in zip(ends, line)}

@@ -23,6 +23,7 @@ from bayesalt.models.step import StepStress
 from bayesalt.models.wu.model import ExponentialStepStress
 from bayesalt.ordered.model import ProschanSingpurwalla
 from bayesalt.output.storage import load
+from bayesalt.parts.priors import Between
 from bayesalt.parts.relations import RELATIONS
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
 
@@ -76,6 +77,22 @@ def _stress(text: str) -> tuple[str, str]:
             f"{listing(RELATIONS)}"
         )
     return ":".join(parts[:cut]), ":".join(parts[cut:])
+
+
+def stress_relations(texts: list[str]) -> dict[str, str]:
+    """The values of ``--stress``, by name."""
+    return _once_each("--stress", [_stress(text) for text in texts])
+
+
+def stated_priors(pairs: list[tuple[str, str]]) -> dict[str, Between]:
+    """The values of ``--prior``: ``NAME=LOW:HIGH``, or ``NAME=LOW:HIGH:PROB``."""
+    priors = {}
+    for name, text in _once_each("--prior", pairs).items():
+        parts = [one for one in map(_value, text.split(":")) if isinstance(one, float)]
+        if len(parts) != text.count(":") + 1 or len(parts) not in (2, 3):
+            raise DataError(f"--prior takes NAME=LOW:HIGH, such as celsius=0.5:0.8, not {text!r}")
+        priors[name] = Between(*parts)
+    return priors
 
 
 def _data(flags: Namespace, stresses: list[str]) -> LifeData:
@@ -160,7 +177,7 @@ def build_model(flags: Namespace) -> Model:
 
 def _single_model(flags: Namespace) -> Model:
     ordered = flags.model == "ordered"
-    stress = {} if ordered else _once_each("--stress", [_stress(text) for text in flags.stress])
+    stress = {} if ordered else stress_relations(flags.stress)
     schedule = _schedule(flags)
     data = _data(
         flags, flags.stress if ordered else [*stress, "schedule", *filter(None, [flags.lots])]

@@ -1,9 +1,10 @@
 """Checks on the numbers that users pass as arguments."""
 
 import os
+from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Integral, Real
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -82,6 +83,33 @@ def recorded_seed(random_seed: Seed) -> int:
     if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(random_seed).integers(2**31))
     return whole("the random seed", random_seed, 0)
+
+
+def one_time(name: str, value: float, zero: bool = False) -> float:
+    """A single time, which is positive unless it may be ``zero``."""
+    array = numbers(name, value) if zero else positive(name, value)
+    if array.size != 1 or array[0] < 0:
+        raise DataError(f"{name} must be one time that is not negative, not {value!r}")
+    return float(array[0])
+
+
+class Requirement(NamedTuple):
+    """At least the share ``reliability`` of the units is to last for ``time``."""
+
+    time: float
+    reliability: float
+
+    @classmethod
+    def of(cls, given: Sequence[float]) -> "Requirement":
+        """The user's pair, checked."""
+        if not isinstance(given, tuple | list) or len(given) != 2:
+            raise DataError(
+                f"a requirement is a time and a reliability, such as (20000, 0.9), not {given!r}"
+            )
+        share = probabilities("the required reliability", given[1])
+        if share.size != 1:
+            raise DataError(f"a requirement has one reliability, not {given[1]!r}")
+        return cls(one_time("the required time", given[0]), float(share[0]))
 
 
 def times_from_zero(value: ArrayLike) -> Array:

@@ -16,6 +16,7 @@ from bayesalt.data.status import Codes
 from bayesalt.data.tables import Table, distinct
 from bayesalt.data.timing import with_readouts, with_stops
 from bayesalt.data.totals import summary_rows
+from bayesalt.data.units import with_time_unit
 from bayesalt.data.wide import read_wide, stacked
 from bayesalt.errors import DataError, DataWarning, warn
 
@@ -44,6 +45,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     drop_missing: bool = False,
+    time_unit: str | None = None,
 ) -> LifeData:
     """Read life data from delimited text or .xlsx, or from a DataFrame, which is left unchanged.
 
@@ -78,6 +80,8 @@ def read(
         The decimal mark (``"."`` or ``","``) and the text encoding, where the file leaves doubt.
     drop_missing
         Leave out, and count, rows with no time, status, count or stress, instead of refusing them.
+    time_unit
+        The unit of the times, such as ``"hours"``, where no heading gives it. Nothing is converted.
 
     Raises
     ------
@@ -93,7 +97,7 @@ def read(
     if isinstance(source, LifeData):
         if stated or wide or codes.given:
             raise DataError("these data have been read already: pass the file or DataFrame instead")
-        return with_readouts(with_stops(source, stopped), inspected)
+        return with_time_unit(with_readouts(with_stops(source, stopped), inspected), time_unit)
     if isinstance(source, pd.DataFrame | Mapping):
         table = _frame_table(source)
     else:
@@ -108,7 +112,7 @@ def read(
             table = stacked(table, stated["time"])
             stated["time"] = list(table.columns)[-1]
         data = read_long(*_with_roles(table, decimal, stated, ignore), codes, drop_missing)
-    data = with_readouts(with_stops(data, stopped), inspected)
+    data = with_time_unit(with_readouts(with_stops(data, stopped), inspected), time_unit)
     data = replace(data, notes=(*table.notes, *data.notes))
     warn(data.notes, DataWarning)
     return data

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import Cells, Numbers, Sheet
+from bayesalt.data.lifedata import LifeData
 from bayesalt.data.names import TIME_UNITS, temperature_unit, time_unit
+from bayesalt.errors import DataError, choose
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 _OPEN = re.compile(
@@ -19,6 +22,35 @@ _QUANTITY = re.compile(
     r"([<>]?\s*[-+\u2212]?[\d.,' ]*\d(?:[eE][-+]?\d+)?)"
     r"\s*(\+?)\s*((?:[°%]|[^\W\d_])[^\d+]*?)\.?\s*(\+?)"
 )
+
+
+def rate_factor(unit: str | None, time_unit: str | None) -> float:
+    """What turns a rate per unit of time into one in ``unit``, which is FIT or nothing."""
+    if unit is None:
+        return 1.0
+    per_hour = choose("unit of a failure rate", unit, {"fit": 1e9})
+    seconds = (_SECONDS | {"years": 8760 * 3600}).get(time_unit or "")
+    if seconds is None:
+        raise DataError(
+            f"a FIT is one failure in a billion hours, and these times are in "
+            f"{time_unit or 'no known unit'}: if they are hours, read them with time_unit='hours'"
+        )
+    return per_hour * 3600 / seconds
+
+
+def with_time_unit(data: LifeData, stated: str | None) -> LifeData:
+    """The data with the user's unit of time, if that agrees with any that they have."""
+    if stated is None:
+        return data
+    if not isinstance(stated, str) or not stated.strip():
+        raise DataError(f"time_unit is a word, such as 'hours', not {stated!r}")
+    unit = TIME_UNITS.get(stated.strip().lower(), stated.strip())
+    if data.time_unit and data.time_unit.lower() != unit.lower():
+        raise DataError(
+            f"the data's times are in {data.time_unit}, not {unit}: time_unit names a unit, and "
+            "converts nothing"
+        )
+    return replace(data, time_unit=unit)
 
 
 def _split(cells: Cells) -> tuple[Cells, list[str | None]]:

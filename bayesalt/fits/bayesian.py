@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from bayesalt.common.arguments import Array, Seed, positive
+from bayesalt.common.display import Table
 from bayesalt.errors import DataWarning, FitWarning, choose, collected, warn
 from bayesalt.fits.interface import Limited, Variables
 from bayesalt.fits.parameters import Support
@@ -60,11 +61,11 @@ class Chains(ABC):
         """Of each draw."""
 
     @abstractmethod
-    def targets(self, at: At) -> Targets:
+    def targets(self, at: At, mission: float | None) -> Targets:
         """The draws of what is to be judged."""
 
     @abstractmethod
-    def profile(self, at: At, prob: float) -> Summary | str:
+    def profile(self, at: At, prob: float, mission: float | None) -> Summary | str:
         """The targets by the profile likelihood; or why there is none, to follow "as"."""
 
     def limits(self) -> Mapping[str, Limited]:
@@ -117,7 +118,12 @@ class Bayesian:
         return other._chains, [f"In the refit under the default priors: {one}" for one in notes]
 
     def sensitivity(
-        self, at: At = None, *, threshold: float = 0.05, prob: float = 0.95
+        self,
+        at: At = None,
+        *,
+        threshold: float = 0.05,
+        prob: float = 0.95,
+        mission: float | None = None,
     ) -> pd.DataFrame:
         """What the priors did to each parameter, and to life at the stress ``at``.
 
@@ -133,12 +139,14 @@ class Bayesian:
         ----------
         threshold
             The move that counts, as a share of the width of the reference's interval.
+        mission
+            A time, at which the reliability is judged too.
         """
         from arviz_stats.base import array_stats
 
         chains, (defaults, notes) = self._chains, self._refit
-        targets, log_prior = chains.targets(at), chains.log_prior(of_logs=True)
-        scaling = pd.DataFrame(index=pd.Index(targets.names))
+        targets, log_prior = chains.targets(at, mission), chains.log_prior(of_logs=True)
+        scaling = Table(index=pd.Index(targets.names))
         for part, log_density in (("prior", log_prior), ("likelihood", chains.log_likelihood)):
             weights = [self._weights(log_density, one).reshape(chains.shape) for one in _ALPHAS]
             scaling[part] = [
@@ -150,15 +158,20 @@ class Bayesian:
                 targets,
                 chains.summary(targets, prob),
                 reweighted(targets.links, self._weights(log_prior, 0.0), prob),
-                defaults.summary(defaults.targets(at), prob) if defaults else None,
-                chains.profile(at, prob),
+                defaults.summary(defaults.targets(at, mission), prob) if defaults else None,
+                chains.profile(at, prob, mission),
                 piled(chains.limits()),
             )
         warn(notes)
         return study.table(scaling, threshold)
 
     def power_scaled(
-        self, at: At = None, alphas: ArrayLike = (0.5, 0.8, 1.0, 1.25, 2.0), *, scale: str = "log"
+        self,
+        at: At = None,
+        alphas: ArrayLike = (0.5, 0.8, 1.0, 1.25, 2.0),
+        *,
+        scale: str = "log",
+        mission: float | None = None,
     ) -> pd.DataFrame:
         """Posterior means with the prior, or the likelihood, raised to each power. No refit.
 
@@ -168,7 +181,7 @@ class Bayesian:
         one. The prior is that of ``idata``, as in ArviZ: the density of the values.
         """
         natural, chains = choose("scale", scale, {"log": False, "linear": True}), self._chains
-        targets, lines = chains.targets(at), {}
+        targets, lines = chains.targets(at, mission), {}
         parts = {"prior": chains.log_prior(of_logs=False), "likelihood": chains.log_likelihood}
         for part, log_density in parts.items():
             for alpha in positive("alphas", alphas):
@@ -177,12 +190,12 @@ class Bayesian:
                 means = targets.support.values(means) if natural else means
                 lines[part, alpha] = [*means, 1 / (weights @ weights)]
         index = pd.MultiIndex.from_tuples(list(lines), names=["scaled", "alpha"])
-        return pd.DataFrame(list(lines.values()), index, [*targets.names, "ess"])
+        return Table(list(lines.values()), index, [*targets.names, "ess"])
 
 
-def support_of(posterior: Bayesian, at: At) -> Support:
+def support_of(posterior: Bayesian, at: At, mission: float | None) -> Support:
     """The ranges of the rows of its `Bayesian.sensitivity`."""
-    return posterior._chains.targets(at).support
+    return posterior._chains.targets(at, mission).support
 
 
 class Refittable(Protocol):

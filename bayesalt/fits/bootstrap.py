@@ -11,7 +11,8 @@ import xarray as xr
 from bayesalt.common.arguments import Array, whole
 from bayesalt.common.parallel import run_all
 from bayesalt.errors import FitError
-from bayesalt.fits.fit import Draws, SampledFit
+from bayesalt.fits.estimates import Draws
+from bayesalt.fits.fit import SampledFit
 from bayesalt.fits.interface import LifeEngine
 from bayesalt.fits.result import Stored
 from bayesalt.fits.simulation import Simulator

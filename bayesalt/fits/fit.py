@@ -1,110 +1,41 @@
 """Fits of a model with a life distribution: they all answer the same questions."""
 
-from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
-from functools import cached_property
-from typing import Any, ClassVar
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesalt.common.arguments import Array, tails
+from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError, FitError, choose
+from bayesalt.fits.counting import chances_of, counts
+from bayesalt.fits.derating import Derating
+from bayesalt.fits.estimates import Draws, LifeEstimate
 from bayesalt.fits.interface import LifeEngine
 from bayesalt.fits.model import engine_of
-from bayesalt.fits.questions import Questions
-from bayesalt.fits.result import Estimate, Result, estimate_of
+from bayesalt.fits.questions import HEADLINES
+from bayesalt.fits.result import Result, estimate_of
 from bayesalt.fits.structure import CauseSet, Part
 from bayesalt.parts.conditions import At, Conditions
-from bayesalt.solvers.quantity import Quantity, interval_table, percentiles
+from bayesalt.solvers.quantity import Quantity
 
 _DRAWN = 500
-
-
-class LifeEstimate(Estimate):
-    """One way of answering any `Quantity` of a model.
-
-    Attributes
-    ----------
-    thetas
-        What stands for the fit in a simulation: its draws, or its one estimate.
-    """
-
-    engine: LifeEngine
-    thetas: Array
-    spread: ClassVar[str] = "se"
-
-    @property
-    def questions(self) -> Questions:
-        return Questions(self.engine)
-
-    @property
-    @abstractmethod
-    def best(self) -> Array:
-        """The estimate as one line; or the draws, if there is no other estimate."""
-
-    @abstractmethod
-    def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
-        """The estimate and interval of each entry."""
-
-    @abstractmethod
-    def deviations(self, familiar: bool) -> Array:
-        """The parameters' standard errors, or standard deviations."""
-
-    def point(self, quantity: Quantity) -> Array:
-        """The estimate alone."""
-        return percentiles(quantity.values(self.best), 0.5)
-
-    @abstractmethod
-    def restricted(self, engine: LifeEngine, slots: Array) -> "LifeEstimate":
-        """The same estimate for a model that has only these entries of theta."""
-
-    def further(self, at: At, prob: float) -> dict[str, pd.DataFrame]:
-        latent, causes, tables = self.engine.latent, self.engine.causes, {}
-        if causes and at is not None:
-            tables["mode_shares"] = self.interval(causes.shares(at), prob)
-        return tables | ({"lot_effects": self.interval(latent.quantity(), prob)} if latent else {})
-
-    @property
-    def centre(self) -> Array:
-        """The estimate, or the draw nearest to the middle of the draws."""
-        if len(self.best) == 1:
-            return self.best[0]
-        offsets = (self.best - np.median(self.best, axis=0))[:, : self.engine.parameters.size]
-        precision = np.linalg.pinv(np.atleast_2d(np.cov(offsets.T)))
-        return self.best[((offsets @ precision) * offsets).sum(axis=1).argmin()]
-
-    def table(self, prob: float) -> pd.DataFrame:
-        table = self.interval(self.engine.parameters.quantity(familiar=True), prob)
-        table.insert(1, self.spread, self.deviations(familiar=True))
-        return table
-
-    def use(self, at: At, prob: float) -> pd.DataFrame:
-        return self.interval(self.questions.headline(at), prob)
-
-    def span(self, use: Conditions | None, longest: float) -> tuple[float, Array]:
-        if use is not None:
-            late = self.point(self.questions.quantile(0.9, use))[0]
-            longest = max(longest, min(late, 1e12 * longest))
-        schedules = self.engine.test.tested.schedules[:12]
-        changes = np.concatenate([[], *(one.changes for one in schedules)])
-        return longest, np.r_[changes, np.nextafter(changes, np.inf)]
-
-    def saved_arguments(self) -> dict[str, object]:
-        some = self.best[:: -(-len(self.best) // 4)]
-        return super().saved_arguments() | self.engine.outlines(some, self.uses_priors)
+_QUESTIONS = "quantile reliability hazard mttf characteristic_life acceleration_factor".split()
 
 
 class Fit[M](Result[M]):
     """A fit of a parametric model.
 
     Each question returns a DataFrame with a row for each point asked for and the columns
-    ``estimate``, ``lower`` and ``upper``; ``prob`` is the interval's probability. Times are in the
-    data's unit. ``at`` is a dict with a value, or a list of values, for every stress; a DataFrame
-    of such values; or a `Steps` or `Ramp` schedule.
+    ``estimate``, ``lower`` and ``upper``; ``prob`` is the interval's probability. With
+    ``side="lower"`` or ``"upper"`` that end is a one-sided bound at ``prob``, and the other is the
+    quantity's limit. Times are in the data's unit. ``at`` is a dict with a value, or a list of
+    values, for every stress; a DataFrame of such values; or a `Steps` or `Ramp` schedule. With
+    ``age``, a question is about units that have lasted that long, and times are counted from there.
     """
 
     _estimate: LifeEstimate
@@ -125,40 +56,108 @@ class Fit[M](Result[M]):
         deviations = self._estimate.deviations(familiar=False)
         return pd.Series(deviations, self.params.index, name=self._estimate.spread)
 
-    def quantile(self, p: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def _answer(self, quantity: Quantity, prob: float, side: str) -> pd.DataFrame:
+        table = self._estimate.bounded(quantity, prob, side)
+        self._screen()
+        return table
+
+    def quantile(
+        self, p: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
         """The time by which each fraction ``p`` has failed: 0.1 gives the B10 life."""
-        return self._estimate.interval(self._questions.quantile(p, at), prob)
+        return self._answer(self._questions.quantile(p, at, age=age), prob, side)
 
-    def reliability(self, t: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def reliability(
+        self, t: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
         """The probability of surviving past each time ``t``."""
-        return self._estimate.interval(self._questions.reliability(t, at), prob)
+        return self._answer(self._questions.reliability(t, at, age=age), prob, side)
 
-    def hazard(self, t: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
-        """The failure rate, per unit of time, among the units that survive to ``t``."""
-        return self._estimate.interval(self._questions.hazard(t, at), prob)
+    def hazard(
+        self,
+        t: ArrayLike,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+        unit: str | None = None,
+    ) -> pd.DataFrame:
+        """The failure rate, per unit of time, among the units that survive to ``t``.
 
-    def mttf(self, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+        With ``unit="FIT"`` it is in failures per billion hours.
+        """
+        return self._answer(self._questions.hazard(t, at, unit=unit), prob, side)
+
+    def mttf(self, at: At = None, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
         """The mean time to failure, which is infinite where the upper tail is too heavy."""
-        return self._estimate.interval(self._questions.mttf(at), prob)
+        return self._answer(self._questions.mttf(at), prob, side)
+
+    def characteristic_life(
+        self, at: At = None, prob: float = 0.95, *, side: str = "both"
+    ) -> pd.DataFrame:
+        """The time by which 63.2% have failed. For a Weibull it is the scale, eta."""
+        return self._answer(self._questions.characteristic_life(at), prob, side)
 
     def acceleration_factor(
-        self, at: At, use: At = None, prob: float = 0.95, *, p: float = 0.5
+        self, at: At, use: At = None, prob: float = 0.95, *, p: float = 0.5, side: str = "both"
     ) -> pd.DataFrame:
         """Life at ``use`` over life at ``at``. ``use`` defaults to the data's use condition.
 
         Life is the ``p`` quantile, which matters only where stress does more than rescale time.
         """
-        return self._estimate.interval(self._questions.acceleration_factor(at, use, p=p), prob)
+        return self._answer(self._questions.acceleration_factor(at, use, p=p), prob, side)
 
-    def lot_effects(self, prob: float = 0.95) -> pd.DataFrame:
+    def failures(
+        self,
+        units: int,
+        time: ArrayLike,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+        age: float = 0,
+    ) -> pd.DataFrame:
+        """How many of ``units`` fail within ``time``: the mean, and a prediction interval.
+
+        The interval allows for chance and for the parameters' uncertainty, which for a point
+        estimate is its normal approximation. With lots, the units all come from one lot.
+        """
+        table = counts(chances_of(self._estimate, time, at, age), units, prob, side)
+        self._screen()
+        return table
+
+    def stress_for(
+        self,
+        time: ArrayLike,
+        p: float = 0.1,
+        stress: str | None = None,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """The value of ``stress`` at which the fraction ``p`` has failed by ``time``.
+
+        ``at`` gives the other stresses. The interval holds each stress at which the interval of
+        `quantile` holds ``time``, and is unbounded where the slope could be 0.
+        """
+
+        def lives(p: float, where: Conditions, prob: float) -> pd.DataFrame:
+            return self._estimate.interval(self._questions.quantile(p, where), prob)
+
+        table = Derating(self._engine, time, p, stress, at).table(lives, prob, side)
+        self._screen()
+        return table
+
+    def lot_effects(self, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
         """Each lot's effect on log life. Beside a point estimate, it is the likeliest effect."""
         if not (latent := self._engine.latent):
             raise FitError("this model has no lots: name their column with lots=")
-        return self._estimate.interval(latent.quantity(), prob)
+        return self._estimate.bounded(latent.quantity(), prob, side)
 
-    def mode_shares(self, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def mode_shares(self, at: At = None, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
         """Each failure mode's share of all eventual failures, at the stress ``at``."""
-        return self._estimate.interval(self._causes.shares(at), prob)
+        return self._answer(self._causes.shares(at), prob, side)
 
     def mode(self, name: str) -> "Fit[Any]":
         """The fit of one failure mode: life if it were the only one."""
@@ -196,32 +195,12 @@ def life_estimate(fit: object, what: str) -> LifeEstimate:
     return estimate
 
 
-class Draws(LifeEstimate):
-    """Draws of theta, indexed by chain and draw. Intervals are their percentiles."""
-
-    def __init__(self, engine: LifeEngine, thetas: Array) -> None:
-        self.engine, self.shape = engine, thetas.shape[:2]
-        self.thetas = np.ascontiguousarray(thetas.reshape(-1, thetas.shape[-1]))
-
-    @property
-    def best(self) -> Array:
-        return self.thetas
-
-    def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
-        levels = [0.5, *tails(prob)]
-        return interval_table(quantity.index, *percentiles(quantity.values(self.thetas), levels))
-
-    @np.errstate(all="ignore")
-    def deviations(self, familiar: bool) -> Array:
-        values = self.engine.parameters.quantity(familiar).values(self.thetas)
-        return np.where(np.ptp(values, axis=0) == 0, 0.0, values.std(axis=0, ddof=1))
-
-
 def for_drawing[F: Result](fit: F) -> F:
     """The fit with fewer draws, where each answer is an integral and a curve would take long."""
     estimate = getattr(fit, "_estimate", None)
     if not (isinstance(estimate, Draws) and estimate.engine.latent):
         return fit
+    fit._screen()
     light, fewer = copy(fit), copy(estimate)
     fewer.thetas = np.ascontiguousarray(estimate.thetas[:: -(-len(estimate.thetas) // _DRAWN)])
     light._estimate = fewer
@@ -237,7 +216,8 @@ class SampledFit[M](Fit[M]):
         """The draws behind a parameter or a question: ``draws("quantile", 0.1, at={"kv": 20})``.
 
         The dimensions are ``chain`` and ``draw``, and for a question also ``point``, in the order
-        of the rows of its table. A variable with several entries has ``point`` too.
+        of the rows of its table. A variable with several entries has ``point`` too. The rows
+        ``b10`` and ``median`` of a summary take ``at``, which defaults to the data's use condition.
         """
         parameters, thetas, shape = (
             self._engine.parameters,
@@ -252,14 +232,32 @@ class SampledFit[M](Fit[M]):
             entries = pd.Index(parameters.vectors[name], name="parameter")
             values = quantity.values(thetas)[:, quantity.index.get_indexer(entries)]
             return labelled_draws(name, values, shape, entries)
-        if "prob" in keywords:
-            raise DataError("draws have no interval, so prob does not apply")
-        questions = ("quantile", "reliability", "hazard", "mttf", "acceleration_factor")
-        known = {question: getattr(self._questions, question) for question in questions}
+        for keyword in keywords.keys() & {"prob", "side"}:
+            raise DataError(f"draws have no interval, so {keyword} does not apply")
+        known: dict[str, Callable[..., Quantity]] = {
+            question: getattr(self._questions, question) for question in _QUESTIONS
+        }
+        known |= {row: partial(self._headline, p) for row, p in HEADLINES.items()}
         known |= {"lot_effects": latent.quantity} if (latent := self._engine.latent) else {}
         known |= {"mode_shares": causes.shares} if (causes := self._engine.causes) else {}
+        if name == "stress_for":
+            return self._stresses(*arguments, **keywords)
         quantity = choose("quantity", name, known)(*arguments, **keywords)
-        return labelled_draws(name, quantity.values(thetas), shape, quantity.index)
+        values = quantity.values(thetas)
+        self._screen()
+        return labelled_draws(name, values, shape, quantity.index)
+
+    def _headline(self, p: float, at: At = None, age: float = 0) -> Quantity:
+        return self._questions.quantile(
+            p, self._engine.default_use() if at is None else at, age=age
+        )
+
+    def _stresses(
+        self, time: ArrayLike, p: float = 0.1, stress: str | None = None, at: At = None
+    ) -> xr.DataArray:
+        search, thetas = Derating(self._engine, time, p, stress, at), self._estimate.thetas
+        values = search.draws(lambda p, where: self._questions.quantile(p, where).link(thetas))
+        return labelled_draws("stress_for", values, self._estimate.shape, search.index)
 
 
 def labelled_draws(

@@ -16,7 +16,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesalt.common.arguments import Array
-from bayesalt.errors import DataError, FitError
+from bayesalt.errors import DataError, FitError, warn
+from bayesalt.fits.assumptions.examination import Examination
+from bayesalt.fits.assumptions.findings import Examinations
+from bayesalt.fits.assumptions.regression import Regression
 from bayesalt.fits.identification import Design, is_doubtful
 from bayesalt.fits.parameters import Parameters
 from bayesalt.fits.structure import CauseSet, Latent
@@ -24,6 +27,7 @@ from bayesalt.parts.conditions import At, Conditions, parse
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.families import Family
 from bayesalt.parts.paths import Paths
+from bayesalt.parts.plausibility import far_notes
 from bayesalt.parts.priors import Prior
 from bayesalt.parts.rows import Rows
 from bayesalt.solvers.diagnostics import Diagnostics
@@ -87,11 +91,34 @@ class Engine(ABC):
     def conditions(self, at: At) -> Conditions:
         """The user's ``at``, checked. With none, a step-stress test's own schedules."""
         own = at is None and self.test.tested.schedules
-        return self.test.by_level.tested if own else parse(at, self.test.stresses, self.test.nested)
+        if own:
+            return self.test.by_level.tested
+        where = parse(at, self.test.stresses, self.test.nested)
+        warn([] if where is at else far_notes(self.test, where))
+        return where
 
     def default_use(self) -> At:
         """The use condition that comes with the data, if any."""
         return self.test.use()
+
+    def use_for(self, at: At, *needs: object) -> At:
+        """The user's ``at``; or the data's, if they left it out and yet ask about life in use."""
+        if at is not None or all(one is None for one in needs):
+            return at
+        return self.conditions(self.default_use())
+
+    def regressions(self) -> Mapping[str, Regression] | str:
+        """Itself as its assumptions are tested, under "" or by failure mode; or why not."""
+        return "this model has no life-stress relation"
+
+    @cached_property
+    def examinations(self) -> Examinations:
+        found = self.regressions()
+        return found if isinstance(found, str) else {k: Examination(v) for k, v in found.items()}
+
+    def rivals(self) -> Iterator[tuple[str, dict[str, object]]]:
+        """Other models that might be as plausible: what each changes, and its `arguments`."""
+        return iter(())
 
     def figures(self) -> Mapping[str, OwnFigure]:
         """The plots that only this kind of model has, by name."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from bayesalt.common.arguments import Seed
+from bayesalt.common.arguments import Requirement, Seed
 from bayesalt.common.display import Page
 from bayesalt.data.lifedata import LifeData, tally
 from bayesalt.data.reader import Source
@@ -14,7 +14,7 @@ from bayesalt.errors import DataError, DataWarning, warn
 from bayesalt.fits.imported import Imported
 from bayesalt.fits.interface import Engine
 from bayesalt.fits.result import Result
-from bayesalt.fits.sweep import prior_sweep
+from bayesalt.fits.sweep import Asked, prior_sweep
 from bayesalt.parts.conditions import At
 
 if TYPE_CHECKING:
@@ -76,17 +76,22 @@ class Model(ABC):
         *,
         random_seed: Seed = None,
         n_jobs: int | None = None,
+        mission: float | None = None,
+        require: tuple[float, float] | None = None,
         **sampling: Any,
     ) -> pd.DataFrame:
         """Sample the posterior under each named set of priors, and stack the summaries.
 
-        A set is whatever `with_priors` takes. With ``at``, life at that stress is included. Other
-        keywords go to ``sample``. `bayesalt.plots.sweep` draws the table.
+        A set is whatever `with_priors` takes. With ``at``, life at that stress is included, and
+        with a ``mission`` the reliability at that time. ``require=(20000, 0.9)`` adds the row
+        ``meets``. Other keywords go to ``sample``. `bayesalt.plots.sweep` draws the table.
         """
         if not isinstance(priors, Mapping) or not priors:
             raise DataError("prior_sweep takes a dict from a name to a set of priors")
         samplers = {name: self.with_priors(one).sample for name, one in priors.items()}
-        return prior_sweep(samplers, at, prob, random_seed, n_jobs, sampling, self.data.time_unit)
+        required = None if require is None else Requirement.of(require)
+        asked = Asked(self._engine.use_for(at, mission, require), prob, mission, required)
+        return prior_sweep(samplers, asked, random_seed, n_jobs, sampling, self.data.time_unit)
 
     def _page(self) -> Page:
         facts = {"data": tally(self.data), **self._engine.facts()}

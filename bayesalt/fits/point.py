@@ -10,6 +10,7 @@ from bayesalt.common.arguments import Seed, recorded_seed, tails
 from bayesalt.errors import choose, warn
 from bayesalt.fits.bootstrap import Bootstrap, run_bootstrap
 from bayesalt.fits.fit import Fit
+from bayesalt.fits.sides import one_side
 from bayesalt.fits.wald import Likeliest, Profiled, Wald
 from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.conditions import At
@@ -39,17 +40,30 @@ class PointFit[M](Fit[M]):
         loadings, names = self._estimate.natural_loadings(familiar=False), self.params.index
         return pd.DataFrame(loadings.T @ loadings, names, names)
 
-    def summary(self, prob: float = 0.95, *, at: At = None, scale: str = "log") -> pd.DataFrame:
+    def summary(
+        self,
+        prob: float = 0.95,
+        *,
+        at: At = None,
+        scale: str = "log",
+        mission: float | None = None,
+        side: str = "both",
+    ) -> pd.DataFrame:
         """The parameters and their familiar forms; with ``at``, also b10, median and mttf there.
+
+        A ``mission`` adds the reliability at that time.
 
         With ``scale="linear"`` a positive parameter's interval is the estimate plus or minus so
         many standard errors, and can reach below 0.
         """
-        table = super().summary(prob, at=at)
+        table = super().summary(prob, at=at, mission=mission, side=side)
         if choose("scale", scale, {"log": False, "linear": True}):
-            half = ndtri(tails(prob)[1]) * table["se"].dropna()
+            parameters = self._engine.parameters
+            own = table.iloc[: len(parameters.names) + len(parameters.familiar)].dropna(subset="se")
+            z = ndtri(prob if one_side(side) else tails(prob)[1])
             for name, sign in (("lower", -1), ("upper", 1)):
-                table.loc[half.index, name] = table["estimate"] + sign * half
+                if one_side(side) in (None, name):
+                    table.loc[own.index, name] = own["estimate"] + sign * z * own["se"]
         return table
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING
@@ -13,8 +14,9 @@ import xarray as xr
 from bayesalt.common.arguments import Array, Seed, recorded_seed
 from bayesalt.errors import DataError, FitError, warn
 from bayesalt.fits.bayesian import Bayesian, Chains, Refittable, draws_dataset, under
-from bayesalt.fits.fit import Draws, SampledFit
-from bayesalt.fits.interface import LifeEngine, Limited, NoPriorDraws, Variables
+from bayesalt.fits.estimates import Draws
+from bayesalt.fits.fit import SampledFit
+from bayesalt.fits.interface import DEEPEST, LifeEngine, Limited, NoPriorDraws, Variables
 from bayesalt.fits.loo import Loo, leave_one_out
 from bayesalt.fits.observed import observed_groups, predicted_times
 from bayesalt.fits.parameters import Support
@@ -41,7 +43,7 @@ def reported(engine: LifeEngine) -> Link:
 class FromPriors(Draws):
     """Draws of x, the priors' coordinates, indexed by chain and draw."""
 
-    tag, spread = "prior", "sd"
+    tag, spread, rests_on_data = "prior", "sd", False
 
     def __init__(self, engine: LifeEngine, x: Array) -> None:
         self.x = x.reshape(-1, x.shape[-1])
@@ -62,7 +64,7 @@ class FromPriors(Draws):
 class Sampled(Chains, FromPriors):
     """Draws from the posterior, with the sampler's statistics if there are any."""
 
-    tag = "posterior"
+    tag, rests_on_data = "posterior", True
 
     def __init__(
         self,
@@ -90,8 +92,8 @@ class Sampled(Chains, FromPriors):
             self._diagnostics = diagnose_with(reported(self.engine), x, stats)
         return self._diagnostics
 
-    def table(self, prob: float) -> pd.DataFrame:
-        table = super().table(prob)
+    def table(self, prob: float, side: str = "both") -> pd.DataFrame:
+        table = super().table(prob, side)
         for column in ("ess_bulk", "ess_tail", "r_hat"):
             table[column] = getattr(self.diagnostics, column)[: len(table)]
             table.loc[table.index.isin(list(self.engine.parameters.fixed)), column] = np.nan
@@ -104,16 +106,19 @@ class Sampled(Chains, FromPriors):
     def log_likelihood(self) -> Array:
         return np.array([self.engine.likelihood(theta)[0] for theta in self.thetas])
 
-    def _judged(self, at: At) -> list[Quantity]:
-        lives = [] if at is None else [self.questions.headline(at, mean=False)]
+    def _judged(self, at: At, mission: float | None) -> list[Quantity]:
+        at = self.engine.use_for(at, mission)
+        lives = [] if at is None else self.questions.in_use(at, mission, mean=False)
         return [self.engine.parameters.quantity(), *lives]
 
-    def targets(self, at: At) -> Targets:
-        quantities, parameters = self._judged(at), self.engine.parameters
+    def targets(self, at: At, mission: float | None) -> Targets:
+        quantities, parameters = self._judged(at, mission), self.engine.parameters
         links = np.hstack([one.audited(self.thetas) for one in quantities])
         low, high = parameters.support.of(slice(len(parameters.names)))
         lives = np.zeros(links.shape[1] - low.size)
         support = Support(np.r_[low, lives], np.r_[high, lives + np.inf])
+        if mission is not None:  # Its link is the log odds of failing, which may be certain.
+            links[:, -1], support.high[-1] = -links[:, -1].clip(-DEEPEST, DEEPEST), 1.0
         names = np.array([name for one in quantities for name in one.index], dtype=object)
         kept = ~np.isin(names, list(parameters.fixed))
         return Targets(
@@ -131,14 +136,16 @@ class Sampled(Chains, FromPriors):
         fit = Profiled(self.engine, theta, cov)
         return fit if fit.profiler else "the MLE lies on a bound"
 
-    def profile(self, at: At, prob: float) -> Summary | str:
+    def profile(self, at: At, prob: float, mission: float | None) -> Summary | str:
         if isinstance(fit := self._profiled, str):
             return fit
-        targets, table = (
-            self.targets(at),
-            pd.concat([fit.interval(one, prob) for one in self._judged(at)]),
-        )
-        return Summary(targets.support.link(table.loc[targets.names].to_numpy().T))
+        targets, quantities = self.targets(at, mission), self._judged(at, mission)
+        table = pd.concat([fit.interval(one, prob) for one in quantities])
+        links = targets.support.link(table.loc[targets.names].to_numpy().T)
+        if mission is not None:  # A reliability near 1 has lost the digits of its odds.
+            odds = replace(quantities[-1], finish=np.negative, near=None)
+            links[:, -1] = fit.interval(odds, prob).to_numpy()[0]
+        return Summary(links)
 
     def limits(self) -> Mapping[str, Limited]:
         return self.engine.prior.limits(self.x)

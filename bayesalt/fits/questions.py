@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, logit, logsumexp
 
-from bayesalt.common.arguments import Array, probabilities, times_from_zero
+from bayesalt.common.arguments import Array, one_time, probabilities, times_from_zero
+from bayesalt.data.units import rate_factor
 from bayesalt.errors import DataError
 from bayesalt.fits.interface import Course, Curves, Engine, LifeEngine
 from bayesalt.parts.conditions import At, Conditions
@@ -21,6 +22,8 @@ from bayesalt.solvers.quantity import Link, Quantity, crossed_index
 _HAZARDS = np.r_[np.geomspace(1e-12, 1, 25), np.arange(2, 40, 2.0), np.geomspace(40, 700, 14)]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 LOG_HUGE = 690.0
+HEADLINES = {"b10": 0.1, "median": 0.5}  # The quantiles that every table has.
+CHARACTERISTIC = -np.expm1(-1.0)
 _BATCH = 500  # Draws integrated at a time.
 
 
@@ -64,44 +67,76 @@ class Questions:
         times = np.tile(t, at.size) if which is None else t
         return lambda thetas: course.curves(thetas, points, times[None])
 
-    def quantile(self, p: ArrayLike, at: At = None) -> Quantity:
-        fractions, where = probabilities("the fraction failed", p), self.engine.conditions(at)
-        which = np.arange(where.size).repeat(fractions.size)
-        log_odds = np.tile(logit(fractions), where.size)
+    def _log_odds(self, at: Conditions, t: Array, age: float, which: Array | None = None) -> Link:
+        """The odds of failing within each further time, for units that have reached an age."""
+        until = self.curves(at, age + t, which)
+        since = self.curves(at, np.full(t.size, age), which) if age else None
 
+        @np.errstate(all="ignore")
+        def link(thetas: Array) -> Array:
+            log_s, log_f, _ = until(thetas)
+            if since is None:
+                return log_f - log_s
+            spent, failed, _ = since(thetas)
+            lost = np.where(np.isneginf(spent), np.inf, (spent - log_s).clip(0))
+            # Where F is too small to show in S, its own growth keeps the digits.
+            early = log_f + np.log(-np.expm1((failed - log_f).clip(None, 0)))
+            rare = (log_f < -40) & (log_f > -np.inf)
+            return np.where(rare, early, lost + np.log(-np.expm1(-lost)))
+
+        return link
+
+    def quantile(self, p: ArrayLike, at: At = None, *, age: float = 0) -> Quantity:
+        fractions, where = probabilities("the fraction failed", p), self.engine.conditions(at)
+        which, age = np.arange(where.size).repeat(fractions.size), one_time("age", age, zero=True)
+        log_odds, ages = np.tile(logit(fractions), where.size), np.full(which.size, age)
+
+        @np.errstate(all="ignore")
         def link(thetas: Array, shift: float = 0.0) -> Array:
             log_s = log_expit(-log_odds - shift)[None]
-            return self.log_lives(thetas, where, which, np.zeros(which.size), log_s)
+            lives = self.log_lives(thetas, where, which, ages, log_s)
+            if not age:
+                return lives
+            further = lives + np.log(-np.expm1(np.log(age) - lives))
+            # So short a time is lost beside the age, but the hazard is constant over it.
+            brief = np.log(-log_s) - self.curves(where, ages, which)(thetas).log_h
+            return np.where(brief < np.log(1e-6 * age), brief, further)
 
         def guide(theta: Array) -> Link:
             """The odds of surviving to theta's quantile, scaled to move as log time does."""
             times = np.exp(link(theta[None]).clip(-LOG_HUGE, LOG_HUGE))
             pace = link(theta[None], 0.5) - link(theta[None], -0.5)
-            evaluate = self.curves(where, times[0], which)
-            return lambda thetas: pace * np.subtract(*evaluate(thetas)[:2])
+            odds = self._log_odds(where, times[0], age, which)
+            return lambda thetas: -pace * odds(thetas)
 
-        quantity = self._time(crossed_index(where.labels, "fraction", fractions), link, where)
+        index = crossed_index(where.labels, "fraction", fractions)
+        quantity = self._time(index, link, where, age=age)
         return replace(quantity, guide=guide) if where.schedules else quantity
 
-    def _time(self, index: pd.Index, link: Link, at: Conditions, mean: bool = False) -> Quantity:
+    def characteristic_life(self, at: At = None) -> Quantity:
+        where = self.engine.conditions(at)
+        quantity = self.quantile(CHARACTERISTIC, where)
+        return quantity.named(crossed_index(where.labels, None, np.zeros(1)))
+
+    def _time(
+        self, index: pd.Index, link: Link, at: Conditions, mean: bool = False, age: float = 0.0
+    ) -> Quantity:
         """A time, given its log. Past a threshold, it is the excess whose log is nearly linear."""
 
         def near(theta: Array) -> Quantity:
-            mu = self.engine.threshold(theta)
-            if mu is None:
+            threshold = self.engine.threshold(theta)
+            if threshold is None:
                 return quantity
+            mu = max(threshold - age, 0.0)
             return Quantity(index, lambda t: np.log(np.exp(link(t)) - mu), lambda x: mu + np.exp(x))
 
         quantity = Quantity(index, link, near=near, can_be_infinite=mean, audit=self.audit(at))
         return quantity
 
-    def reliability(self, t: ArrayLike, at: At = None) -> Quantity:
+    def reliability(self, t: ArrayLike, at: At = None, *, age: float = 0) -> Quantity:
         times, where = times_from_zero(t), self.engine.conditions(at)
-        evaluate = self.curves(where, times)
-
-        def log_odds(thetas: Array) -> Array:
-            log_s, log_f, _ = evaluate(thetas)
-            return log_f - log_s
+        age = one_time("age", age, zero=True)
+        log_odds = self._log_odds(where, times, age)
 
         def near(theta: Array) -> Quantity:
             family, lam = self.engine.paper(theta)
@@ -113,18 +148,19 @@ class Questions:
 
         index = crossed_index(where.labels, "time", times)
         quantity = Quantity(
-            index, log_odds, lambda odds: expit(-odds), near, audit=self.audit(where, times)
+            index, log_odds, lambda odds: expit(-odds), near, audit=self.audit(where, age + times)
         )
         return quantity
 
-    def hazard(self, t: ArrayLike, at: At = None) -> Quantity:
+    def hazard(self, t: ArrayLike, at: At = None, *, unit: str | None = None) -> Quantity:
         times, where = times_from_zero(t), self.engine.conditions(at)
         if (times == 0).any():
             raise DataError("the hazard needs a positive time")
         evaluate = self.curves(where, times)
+        shift = np.log(rate_factor(unit, self.engine.test.data.time_unit))
         index = crossed_index(where.labels, "time", times)
         return Quantity(
-            index, lambda thetas: evaluate(thetas).log_h, audit=self.audit(where, times)
+            index, lambda thetas: evaluate(thetas).log_h + shift, audit=self.audit(where, times)
         )
 
     def mttf(self, at: At = None) -> Quantity:
@@ -190,10 +226,24 @@ class Questions:
     def headline(self, at: At, mean: bool = True) -> Quantity:
         """The 10% life, the median and the mean, at one use condition."""
         where = one_condition(self.engine, at)
-        parts = [self.quantile([0.1, 0.5], where), *([self.mttf(where)] if mean else [])]
-        index = pd.Index(["b10", "median", "mttf"][: 2 + mean])
+        parts = [
+            self.quantile(list(HEADLINES.values()), where),
+            *([self.mttf(where)] if mean else []),
+        ]
+        index = pd.Index([*HEADLINES, *["mttf"] * mean])
         whole = _joined(index, lambda *links: np.hstack(links), parts)
         return replace(self._time(index, whole.link, where, mean), guide=whole.guide)
+
+    def in_use(self, at: At, mission: float | None, mean: bool = True) -> list[Quantity]:
+        """The `headline`, and with a ``mission`` the reliability at that time."""
+        where = one_condition(self.engine, at)
+        if mission is None:
+            return [self.headline(where, mean)]
+        parameters = self.engine.parameters
+        if "reliability" in (*parameters.names, *parameters.familiar):
+            raise DataError("a parameter is called reliability, as the mission's row is: rename it")
+        survival = self.reliability(one_time("mission", mission), where)
+        return [self.headline(where, mean), survival.named(pd.Index(["reliability"]))]
 
 
 def one_condition(engine: Engine, at: At) -> Conditions:

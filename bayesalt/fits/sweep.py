@@ -2,31 +2,43 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesalt.common.arguments import Seed, recorded_seed
+from bayesalt.common.arguments import Requirement, Seed, recorded_seed
 from bayesalt.common.parallel import run_all
 from bayesalt.errors import collected, warn
-from bayesalt.fits.result import Result
+from bayesalt.fits.result import Result, unscreened
 from bayesalt.parts.conditions import At
 
 type Sampler = Callable[..., Result]
 
 
+class Asked(NamedTuple):
+    """What is wanted of each posterior."""
+
+    at: At
+    prob: float
+    mission: float | None
+    require: Requirement | None
+
+
 def _summarise(
-    at: At, prob: float, sampling: Mapping[str, object], sample: Sampler
+    asked: Asked, sampling: Mapping[str, object], sample: Sampler
 ) -> tuple[pd.DataFrame, list[str]]:
-    with collected() as notes:
-        table = sample(**sampling).summary(prob, at=at)[["estimate", "lower", "upper"]]
+    at, prob, mission, require = asked
+    with collected() as notes, unscreened():
+        fit = sample(**sampling)
+        table = fit.summary(prob, at=at, mission=mission)[["estimate", "lower", "upper"]]
+        if require:
+            table.loc["meets", "estimate"] = fit.meets(*require, at)
     return table, notes
 
 
 def prior_sweep(
     samplers: Mapping[str, Sampler],
-    at: At,
-    prob: float,
+    asked: Asked,
     random_seed: Seed,
     n_jobs: int | None,
     sampling: dict[str, Any],
@@ -35,7 +47,7 @@ def prior_sweep(
     """One table, with a block of rows for each model's ``sample``. All get the same seed."""
     progress = sampling.pop("progressbar", None)
     sampling |= {"random_seed": recorded_seed(random_seed), "progressbar": False}
-    job = partial(_summarise, at, prob, sampling)
+    job = partial(_summarise, asked, sampling)
     results = dict(zip(samplers, run_all(job, list(samplers.values()), "Priors", n_jobs, progress)))
     table = pd.concat({name: result[0] for name, result in results.items()})
     table.index.names = ["priors", "quantity"]

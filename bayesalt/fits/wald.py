@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
+from scipy.special import erf, ndtr, ndtri
 
 from bayesalt.common.arguments import Array, tails
-from bayesalt.errors import warn
-from bayesalt.fits.fit import LifeEstimate
+from bayesalt.errors import FitError, once, warn
+from bayesalt.fits.estimates import LifeEstimate
 from bayesalt.fits.interface import LifeEngine
 from bayesalt.fits.result import Stored
+from bayesalt.fits.sides import one_side
 from bayesalt.solvers.newton import spectrum
 from bayesalt.solvers.profile import Profiler
 from bayesalt.solvers.quantity import Quantity, interval_table
 
 _STEP = 1e-4  # For the delta method, in standard errors.
+_CLOUD = 8192
+_SCORES = (0.0, 1.0, 2.0, 3.0, 4.5, 6.0)  # Beyond the last, a confidence is taken as 0 or 1.
 _KNOWN_THRESHOLD = (
     "This interval treats the threshold mu as known, so it is too narrow for early life. "
     "The posterior allows for mu."
@@ -66,8 +70,50 @@ class Wald(LifeEstimate):
         link, loadings = self.loadings(parameters.quantity(familiar))
         return loadings * parameters.support.of(slice(link.size)).slopes(link)
 
+    @np.errstate(all="ignore")
+    def spreads(self, quantity: Quantity) -> Array:
+        link, loadings = (
+            quantity.link(self.thetas)[0],
+            self.loadings(quantity.guided(self.theta))[1],
+        )
+        slopes = (quantity.finish(link + _STEP) - quantity.finish(link - _STEP)) / (2 * _STEP)
+        return np.abs(slopes) * np.hypot.reduce(np.abs(loadings), axis=0)
+
     def deviations(self, familiar: bool) -> Array:
         return np.hypot.reduce(np.abs(self.natural_loadings(familiar)), axis=0)
+
+    @cached_property
+    def cloud(self) -> Array:
+        """The normal approximation, at fixed points that fill it evenly."""
+        from scipy.stats import qmc
+
+        points = qmc.Sobol(self.theta.size, rng=0).random(_CLOUD).clip(1e-9, 1 - 1e-9)
+        return self.theta + ndtri(points) @ self.axes if self.cov.any() else self.thetas
+
+    def assurance(self, life: Quantity, time: float) -> float:
+        """The confidence of the one-sided bound that is just ``time``."""
+        from scipy.optimize import brentq
+
+        estimate = self.point(life)[0]
+        sign, end = (1.0, "lower") if estimate >= time else (-1.0, "upper")
+
+        @cache
+        def margin(z: float) -> float:
+            bound = self.interval(life, erf(z / 2**0.5))[end].iloc[0] if z > 1e-9 else estimate
+            if np.isnan(bound):
+                raise FitError("the bound on life could not be found: use the posterior")
+            return sign * np.log(np.clip(bound / time, 1e-300, 1e300))
+
+        with once():
+            for near, far in pairwise(_SCORES):
+                try:
+                    if margin(far) <= 0:
+                        return float(ndtr(sign * brentq(margin, near, far, xtol=1e-8)))
+                except FitError:
+                    if near < 3:
+                        raise
+                    return float(ndtr(sign * near))  # It is at least as sure as that.
+        return float(sign > 0)
 
     def _prepare(self, quantity: Quantity, prob: float) -> tuple[float, Array, Quantity]:
         """The normal quantile, the estimate, and the quantity on the scale for its interval."""
@@ -112,7 +158,7 @@ class Wald(LifeEstimate):
 class Known(Wald):
     """Parameters that are taken as known."""
 
-    tag, uses_priors = "given", False
+    tag, uses_priors, rests_on_data = "given", False, False
 
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         return interval_table(quantity.index, *[self.point(quantity)] * 3)
@@ -149,9 +195,10 @@ class Profiled(Wald):
     tag, uses_priors = "profile", False
     tables: Mapping[float, pd.DataFrame] = {}
 
-    def table(self, prob: float) -> pd.DataFrame:
+    def table(self, prob: float, side: str = "both") -> pd.DataFrame:
         tails(prob)
-        return self.tables[prob].copy() if prob in self.tables else super().table(prob)
+        kept = prob in self.tables and not one_side(side)
+        return self.tables[prob].copy() if kept else super().table(prob, side)
 
     @cached_property
     def profiler(self) -> Profiler | None:

@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import logit, xlog1py, xlogy
 
-from bayesalt.common.arguments import Array, tails
+from bayesalt.common.arguments import Array, one_time, tails
+from bayesalt.errors import FitError
 from bayesalt.fits.bayesian import Chains, draws_dataset
 from bayesalt.fits.parameters import Support
 from bayesalt.fits.result import Stored
@@ -95,16 +96,21 @@ class PosteriorRates(Chains, PriorRates):
     def log_likelihood(self) -> Array:
         return self.cell_log_likelihood().sum(axis=(1, 2))
 
-    def targets(self, at: At) -> Targets:
+    def targets(self, at: At, mission: float | None) -> Targets:
         horizon, names = self.engine.edges[-1], self.horizon_names()
         parts = [self.reliability(horizon)[1]]
-        if at is not None:
+        if (at := self.engine.use_for(at, mission)) is not None:
             parts.append(self.reliability(horizon, at)[1][:, :1])
             names.append(f"R({horizon:g}) at use")
+        if mission is not None:
+            parts.append(self.reliability(one_time("mission", mission), at)[1][:, :1])
+            names.append("reliability")
+            if np.isnan(parts[-1]).any():
+                raise FitError(f"the mission lies beyond the horizon, {horizon:g}, of this model")
         links = logit(np.hstack(parts).clip(1e-300, 1 - 1e-16))
         return Targets(names, links, Support(np.zeros(len(names)), np.ones(len(names))))
 
-    def profile(self, at: At, prob: float) -> str:
+    def profile(self, at: At, prob: float, mission: float | None) -> str:
         return "it does not hold where an order constraint binds"
 
     def bound(self, t: ArrayLike, prob: float) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The Proschan-Singpurwalla model's fits, as the user sees them."""
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from bayesalt.common.arguments import Seed, recorded_seed
 from bayesalt.errors import FitError, choose
 from bayesalt.fits.bayesian import Bayesian, Refittable, under
+from bayesalt.fits.counting import Chances, counts
 from bayesalt.fits.fit import labelled_draws
+from bayesalt.fits.questions import CHARACTERISTIC, HEADLINES
 from bayesalt.fits.result import Result
 from bayesalt.ordered.engine import JEFFREYS
 from bayesalt.ordered.estimates import PooledRates, PosteriorRates, PriorRates
@@ -42,21 +44,58 @@ class RateFit[M](Result[M]):
         """The share of draws with a rate at use stress outside 0 to the mildest level's."""
         return self._rates.clipped
 
-    def rate(self, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def rate(self, at: At = None, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
         """The probability of failing in each interval, given survival to its start."""
-        return self._rates.intervals(self._rates.rate(at), prob)
+        return self._rates.intervals(self._rates.rate(at), prob, side)
 
-    def reliability(self, t: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def reliability(
+        self, t: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
         """The probability of surviving to each time ``t``."""
-        return self._rates.intervals(self._rates.reliability(t, at), prob)
+        return self._rates.intervals(self._rates.reliability(t, at, age=age), prob, side)
 
-    def hazard(self, t: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def hazard(
+        self,
+        t: ArrayLike,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+        unit: str | None = None,
+    ) -> pd.DataFrame:
         """The failure rate, per unit of time, in the interval that holds ``t``."""
-        return self._rates.intervals(self._rates.hazard(t, at), prob)
+        return self._rates.intervals(self._rates.hazard(t, at, unit=unit), prob, side, np.inf)
 
-    def quantile(self, p: ArrayLike, at: At = None, prob: float = 0.95) -> pd.DataFrame:
+    def quantile(
+        self, p: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
         """The time by which each fraction ``p`` has failed."""
-        return self._rates.quantile_table(p, at, prob)
+        return self._rates.quantile_table(p, at, prob, side, age)
+
+    def characteristic_life(
+        self, at: At = None, prob: float = 0.95, *, side: str = "both"
+    ) -> pd.DataFrame:
+        """The time by which 63.2% have failed."""
+        return self.quantile(CHARACTERISTIC, at, prob, side=side).droplevel("fraction")
+
+    def failures(
+        self,
+        units: int,
+        time: ArrayLike,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+        age: float = 0,
+    ) -> pd.DataFrame:
+        """How many of ``units`` fail within ``time``: the mean, and a prediction interval."""
+        index, survival = self._rates.reliability(time, at, age=age)
+        weights = np.full(survival.shape, 1.0 if len(survival) > 1 else np.nan)
+        chances = Chances(index, 1 - survival.mean(axis=0), 1 - survival, weights)
+        return counts(chances, units, prob, side)
+
+    def stress_for(self, *_: object, **__: object) -> NoReturn:
+        raise FitError("this model has no relation between stress and life to solve for a stress")
 
     def reliability_bound(self, t: ArrayLike, prob: float = 0.95) -> pd.DataFrame:
         """A bound on reliability at any milder stress that assumes only the ordering.
@@ -72,7 +111,7 @@ class RateFit[M](Result[M]):
 
     mode_shares = mode = without = lot_effects
 
-    def mttf(self, at: At = None, prob: float = 0.95) -> NoReturn:
+    def mttf(self, at: At = None, prob: float = 0.95, *, side: str = "both") -> NoReturn:
         raise FitError(
             "a mean life needs survival beyond the horizon, which this model does not know"
         )
@@ -136,11 +175,15 @@ class RateDraws[M](RateFit[M]):
         return xr.DataTree.from_dict({"prior": self._rates.dataset(p=self._rates.p)})
 
     def draws(self, name: str, *arguments: Any, **keywords: Any) -> xr.DataArray:
-        """The draws behind a call of ``rate``, ``reliability``, ``hazard`` or ``quantile``."""
+        """The draws behind a call of ``rate``, ``reliability``, ``hazard`` or ``quantile``.
+
+        ``b10`` and ``median`` are those quantiles.
+        """
         questions = ("rate", "reliability", "hazard", "quantile")
         known: dict[str, Callable[..., Answer]] = {
             one: getattr(self._rates, one) for one in questions
         }
+        known |= {row: partial(self._rates.quantile, p) for row, p in HEADLINES.items()}
         index, values = choose("quantity", name, known)(*arguments, **keywords)
         return labelled_draws(name, values, self._rates.shape, index)
 

@@ -1,6 +1,6 @@
 """From a chance of failing for each level and interval, to survival, hazard and quantiles."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import xlog1py, xlogy
 
-from bayesalt.common.arguments import Array, probabilities, tails, times_from_zero
-from bayesalt.errors import DataError, FitError, warn
+from bayesalt.common.arguments import Array, one_time, probabilities, tails, times_from_zero
+from bayesalt.data.units import rate_factor
+from bayesalt.errors import FitError, warn
+from bayesalt.fits.questions import HEADLINES, one_condition
 from bayesalt.fits.result import Estimate, Stored
+from bayesalt.fits.sides import POSITIVE, sided
 from bayesalt.ordered.engine import OrderedEngine
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.relations import label
@@ -114,7 +117,12 @@ class Rates(Estimate):
         )
 
     @np.errstate(invalid="ignore")
-    def reliability(self, t: ArrayLike, at: At = None) -> Answer:
+    def reliability(self, t: ArrayLike, at: At = None, *, age: float = 0) -> Answer:
+        if age := one_time("age", age, zero=True):
+            times = times_from_zero(t)
+            later, lasted = (self.reliability(one, at)[1] for one in (age + times, age + 0 * times))
+            index = crossed_index(self.engine.conditions(at).labels, "time", times)
+            return index, np.where(lasted == 0, 0.0, later / lasted)
         times, cell, through = self.within(t)
         (labels, rates), parts = self._rates_at(at, times), []
         for p in rates:
@@ -125,41 +133,69 @@ class Rates(Estimate):
         return crossed_index(labels, "time", times), np.hstack(parts)
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def hazard(self, t: ArrayLike, at: At = None) -> Answer:
+    def hazard(self, t: ArrayLike, at: At = None, *, unit: str | None = None) -> Answer:
         times, cell, through = self.within(t)
         labels, rates = self._rates_at(at, times)
         widths = np.diff(self.engine.edges)[cell] + 0 * through
-        values = [-np.log1p(-p[:, cell]) / widths for p in rates]
+        factor = rate_factor(unit, self.engine.test.data.time_unit)
+        values = [-factor * np.log1p(-p[:, cell]) / widths for p in rates]
         return crossed_index(labels, "time", times), np.hstack(values)
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def quantile(self, p: ArrayLike, at: At = None) -> Answer:
+    def quantile(self, p: ArrayLike, at: At = None, *, age: float = 0) -> Answer:
         """A quantile beyond what is known is infinite."""
         fractions, edges = probabilities("the fraction failed", p), self.engine.edges
         (labels, rates), parts = self._rates_at(at), []
-        for rate in rates:
+        age = one_time("age", age, zero=True)
+        lasted = self.reliability(age, at)[1].T if age else np.ones((len(rates), 1))
+        for rate, start in zip(rates, lasted):
             curve, draws = survival_at_edges(rate), np.arange(len(rate))
-            for left in 1 - fractions:
-                reached = curve[:, 1:] <= left
+            for left in np.outer(1 - fractions, start):
+                reached = curve[:, 1:] <= left[:, None]
                 cell = reached.argmax(axis=1)
                 ratio, own = left / curve[draws, cell], rate[draws, cell]
                 through = np.where(own >= 1, 1 - ratio, np.log(ratio) / np.log1p(-own))
                 times = edges[cell] + through * np.diff(edges)[cell]
-                parts.append(np.where(reached.any(axis=1), times, np.inf))
+                further = np.where(left == 0, 0.0, times - age)
+                parts.append(np.where(reached.any(axis=1), further, np.inf))
         return crossed_index(labels, "fraction", fractions), np.column_stack(parts)
 
-    def intervals(self, answer: Answer, prob: float) -> pd.DataFrame:
+    def intervals(
+        self, answer: Answer, prob: float, side: str = "both", high: float = 1.0
+    ) -> pd.DataFrame:
+        """``high`` is the quantity's upper limit."""
         index, values = answer
-        estimate, lower, upper = percentiles(values, [0.5, *tails(prob)])
-        if len(values) == 1:
-            lower = upper = np.nan * estimate
-        return interval_table(index, estimate, lower, upper)
 
-    def quantile_table(self, p: ArrayLike, at: At, prob: float) -> pd.DataFrame:
+        def both(mass: float) -> pd.DataFrame:
+            estimate, lower, upper = percentiles(values, [0.5, *tails(mass)])
+            if len(values) == 1:
+                lower = upper = np.nan * estimate
+            return interval_table(index, estimate, lower, upper)
+
+        return sided(both, prob, side, (0.0, high))
+
+    def meets(self, time: float, reliability: float, at: At, age: float = 0.0) -> float:
+        values = self.reliability(time, one_condition(self.engine, at), age=age)[1]
+        if len(values) == 1:
+            raise FitError("a point estimate of the rates cannot say how sure it is: use sample()")
+        if np.isnan(values).any():
+            raise FitError(
+                f"the requirement lies beyond the horizon, {self.engine.edges[-1]:g}, where this "
+                "model knows nothing"
+            )
+        return float((values >= reliability).mean())
+
+    def quantile_table(
+        self, p: ArrayLike, at: At, prob: float, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
         """With warnings, and blanks for what lies beyond the horizon."""
-        table = self.intervals(self.quantile(p, at), prob)
-        self.check_reach(at, table["estimate"].to_numpy())
-        if (table["estimate"] < self.engine.edges[1]).any():
+        answer = self.quantile(p, at, age=age)
+        return sided(partial(self._known_times, answer, at, age), prob, side, POSITIVE)
+
+    def _known_times(self, answer: Answer, at: At, age: float, prob: float) -> pd.DataFrame:
+        table = self.intervals(answer, prob)
+        self.check_reach(at, age + table["estimate"].to_numpy())
+        if (age + table["estimate"] < self.engine.edges[1]).any():
             warn(
                 [
                     f"A quantile lies in the first interval, before {self.engine.edges[1]:.4g}, "
@@ -190,25 +226,27 @@ class Rates(Estimate):
         name, horizon = self.engine.stress, self.engine.edges[-1]
         return [f"R({horizon:g}) at {name} = {label(level)}" for level in self.engine.levels]
 
-    def table(self, prob: float) -> pd.DataFrame:
+    def table(self, prob: float, side: str = "both") -> pd.DataFrame:
         """Reliability at the horizon, by level."""
         answer = self.reliability(self.engine.edges[-1])
-        return self.intervals(answer, prob).set_axis(self.horizon_names())
+        return self.intervals(answer, prob, side).set_axis(self.horizon_names())
 
-    def use(self, at: At, prob: float) -> pd.DataFrame:
-        """Reliability at the horizon and its bound, then b10 and the median."""
-        horizon = self.engine.edges[-1]
-        if self.engine.conditions(at).size != 1:
-            raise DataError("this needs one use condition")
+    def use(
+        self, at: At, prob: float, mission: float | None = None, side: str = "both"
+    ) -> pd.DataFrame:
+        """Reliability at the horizon and its bound, b10, the median, and any mission's."""
+        horizon, where = self.engine.edges[-1], one_condition(self.engine, at)
         bound = self.bound(horizon, prob).set_axis([f"R({horizon:g}) at use, lower bound"])
+        missions = [] if mission is None else [one_time("mission", mission)]
+        names = [f"R({horizon:g}) at use", *HEADLINES, *["reliability"] * len(missions)]
         try:
-            answers = [self.intervals(self.reliability(horizon, at), prob)]
-            answers.append(self.quantile_table([0.1, 0.5], at, prob))
-            use = pd.concat([answer.reset_index(drop=True) for answer in answers])
+            survival = self.intervals(self.reliability([horizon, *missions], where), prob, side)
+            lives = self.quantile_table(list(HEADLINES.values()), where, prob, side)
+            use = np.vstack([survival[:1], lives, survival[1:]])
         except FitError as error:
             warn([f"No prediction at use stress: {error}."])
-            use = pd.DataFrame(np.nan, range(3), bound.columns)
-        return pd.concat([bound, use.set_axis([f"R({horizon:g}) at use", "b10", "median"])])
+            use = np.full((len(names), 3), np.nan)
+        return pd.concat([bound, pd.DataFrame(use, names, bound.columns)])
 
     def span(self, use: Conditions | None, longest: float) -> tuple[float, Array]:
         return self.engine.edges[-1], self.engine.edges[1:]

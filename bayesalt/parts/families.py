@@ -10,6 +10,8 @@ from bayesalt.errors import choose
 from bayesalt.kernels import laws
 from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA, NO_LAMBDA
 
+LAMBDA_LIMIT = 12.0  # Beyond it, an estimate of lambda has run off.
+
 
 @dataclass(frozen=True)
 class Family:

@@ -7,6 +7,7 @@ import numpy as np
 from bayesalt.common.arguments import Array
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.kernels.tables import END, LATER, PATH, START
+from bayesalt.parts.rows import Rows
 
 
 class KernelLikelihood(NamedTuple):
@@ -16,6 +17,12 @@ class KernelLikelihood(NamedTuple):
     segments: Array
     rows: Array
     weights: Array
+
+    @classmethod
+    def of(cls, spec: Array, segments: Array, rows: Rows, first: Array) -> "KernelLikelihood":
+        """``first`` is each test condition's path."""
+        table = np.column_stack([rows.lower, rows.upper, rows.entry, first[rows.group]])
+        return cls(spec, segments, table, rows.weight)
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
         """The log-likelihood and its gradient."""

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
 from bayesalt.common.arguments import Array, numbers, probabilities, tails
+from bayesalt.common.display import Table
 from bayesalt.errors import DataError
 from bayesalt.parts.densities import (
     Density,
@@ -347,4 +348,4 @@ def checked_priors(priors: Priors) -> Priors:
 def prior_table(lines: Mapping[str, tuple[str, Array, str]]) -> pd.DataFrame:
     """What ``model.priors`` shows, from each prior's description, `POINTS` and source."""
     cells = {name: [text, *points, source] for name, (text, points, source) in lines.items()}
-    return pd.DataFrame.from_dict(cells, "index", columns=["prior", "5%", "50%", "95%", "source"])
+    return Table.from_dict(cells, "index", columns=["prior", "5%", "50%", "95%", "source"])

@@ -25,13 +25,16 @@ class Relation:
     numeric: ClassVar[bool] = True
     unit_effect: ClassVar[float | None] = None
     """A large coefficient, if one can be named without knowing the unit of the stress."""
-    logarithmic: ClassVar[bool] = False
-    """Whether the stress is best drawn on a log axis."""
 
     @property
     def symbol(self) -> str | None:
         """The unit of the stress, if the relation knows it."""
         return None
+
+    @property
+    def floor(self) -> float:
+        """The stress must lie above this."""
+        return -np.inf
 
     def bind(self, column: str, values: Array) -> tuple["Relation", list[str]]:
         """The relation as it applies to a tested column, and any warnings about that."""
@@ -53,6 +56,10 @@ class Relation:
     def g(self, x: Array) -> Array:
         """What the coefficient multiplies. Like `offset`, it takes a PyTensor variable too."""
         return x
+
+    def inverse(self, g: Array) -> Array:
+        """The stress that has this g."""
+        return g
 
     def coded(self, x: Array) -> Array:
         """The values as a PyMC model's data hold them."""
@@ -79,7 +86,7 @@ class Power(Relation):
 
     name = "power"
     unit_effect = 10.0
-    logarithmic = True
+    floor = 0.0
 
     def invalid(self, x: Array) -> tuple[Array, str]:
         return x <= 0, "a power law needs a positive stress"
@@ -87,18 +94,25 @@ class Power(Relation):
     def g(self, x: Array) -> Array:
         return np.log(x)
 
+    def inverse(self, g: Array) -> Array:
+        return np.exp(g)
+
 
 @dataclass(frozen=True)
 class Reciprocal(Relation):
     """``reciprocal``, g = 1 / x."""
 
     name = "reciprocal"
+    floor = 0.0
 
     def invalid(self, x: Array) -> tuple[Array, str]:
         return x <= 0, "a reciprocal needs a positive stress"
 
     def g(self, x: Array) -> Array:
         return 1 / x
+
+    def inverse(self, g: Array) -> Array:
+        return 1 / g
 
 
 @dataclass(frozen=True)
@@ -146,6 +160,14 @@ class Arrhenius(Relation):
     @property
     def symbol(self) -> str:
         return "K" if self.unit == "K" else f"°{self.unit}"
+
+    @property
+    def floor(self) -> float:
+        return float(self.inverse(np.array(np.inf)))
+
+    def inverse(self, g: Array) -> Array:
+        celsius = INVERSE_BOLTZMANN / g - _ZERO_CELSIUS
+        return {"K": celsius + _ZERO_CELSIUS, "F": 1.8 * celsius + 32}.get(self.unit or "", celsius)
 
     def _kelvin(self, x: Array) -> Array:
         if self.unit == "K":

@@ -1,6 +1,6 @@
 """Observations, with identical rows merged."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,6 +46,14 @@ class Rows(NamedTuple):
         return Rows(
             lower, upper, entry, group, weight, None if self.cause is None else self.cause[chosen]
         )
+
+    def retimed(self, clock: Callable[[Array], Array]) -> "Rows":
+        """On another clock, which is given a time for each row and never runs backwards."""
+        lower, upper, entry = map(clock, (self.lower, self.time, self.entry))
+        # A failure must come after its entry, also where the clock has hardly moved.
+        upper, exact = np.maximum(upper, np.nextafter(entry, np.inf)), self.lower == self.upper
+        lower, upper = np.where(exact, upper, lower), np.where(self.failed, upper, np.inf)
+        return self._replace(lower=lower, upper=upper, entry=entry)
 
     def _runs(self) -> tuple[Array, "Rows", Array]:
         keys = (

@@ -148,16 +148,20 @@ def sensitivity(
     threshold: float = 0.05,
     ax: Axes | None = None,
     prob: float = 0.95,
+    mission: float | None = None,
 ) -> Figure:
     """``posterior.sensitivity(at)``: each quantity's interval above that of its reference.
 
     Each pair has a scale of its own, which is logarithmic for a positive quantity.
     """
     bayesian = _posterior(posterior, "sensitivity")
-    table, ax = bayesian.sensitivity(at, threshold=threshold, prob=prob), drawing.axes(ax)
+    table, ax = (
+        bayesian.sensitivity(at, threshold=threshold, prob=prob, mission=mission),
+        drawing.axes(ax),
+    )
     columns = ["estimate", "lower", "upper"]
     pairs = np.array([table[columns], table[[f"reference_{name}" for name in columns]]])
-    links = support_of(bayesian, at).link(pairs.transpose(0, 2, 1))
+    links = support_of(bayesian, at, mission).link(pairs.transpose(0, 2, 1))
     finite = np.where(np.isfinite(links), links, np.nan)
     low, high = np.nanmin(finite, axis=(0, 1)), np.nanmax(finite, axis=(0, 1))
     places = ((links - low) / np.maximum(high - low, 1e-300)).clip(-0.08, 1.08)
@@ -192,12 +196,13 @@ def sensitivity(
 def sweep(table: pd.DataFrame, quantity: str | None = None, ax: Axes | None = None) -> Figure:
     """One ``quantity`` from a ``prior_sweep`` table, under each set of priors.
 
-    By default it is life at the use stress, or else the first slope.
+    By default it is a mission's reliability, or life at the use stress, or else the first slope.
     """
     if not isinstance(table, pd.DataFrame) or table.index.names != ["priors", "quantity"]:
         raise DataError("sweep draws the table that model.prior_sweep returns")
     names = list(table.index.unique("quantity"))
     preferred = [name for name in names if name.endswith(" at use") or name == "b10"]
+    preferred = ["reliability"] if "reliability" in names else preferred
     name = quantity or [*preferred, *names[1:], *names][0]
     if name not in names:
         raise unknown("quantity", name, names)

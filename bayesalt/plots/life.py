@@ -125,7 +125,7 @@ def life_stress(
                 ax.plot(levels, rows.time[chosen], marker, color="0.25", markersize=4, label=kind)
     if where is not None and relation.numeric:
         ax.axvline(held[name], color=USE, linestyle=":", label=plain(use_label(where)))
-    if relation.logarithmic:
+    if relation.name == "power":
         ax.set_xscale("log")
         ticks = MaxNLocator(7).tick_values(x[0], x[-1])
         ticks = ticks[(ticks >= x[0]) & (ticks <= x[-1])]

@@ -1,12 +1,13 @@
 """A question put to a fit, in the form that every kind of fit can answer."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Array
+from bayesalt.common.display import Table
 
 type Link = Callable[[Array], Array]
 
@@ -59,6 +60,11 @@ class Quantity:
             guide=None if guide is None else lambda z: moved(guide(thetas_of(z[None])[0])),
         )
 
+    def named(self, index: pd.Index) -> "Quantity":
+        near = self.near
+        renamed = None if near is None else lambda theta: replace(near(theta), index=index)
+        return replace(self, index=index, near=renamed)
+
     def entry(self, i: int) -> "Quantity":
         return Quantity(self.index[[i]], lambda thetas: self.link(thetas)[:, [i]], self.finish)
 
@@ -88,7 +94,7 @@ class Quantity:
 def interval_table(index: pd.Index, estimate: Array, one: Array, other: Array) -> pd.DataFrame:
     """The table that every question returns."""
     lower, upper = np.where(one > other, (other, one), (one, other))
-    return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}, index=index)
+    return Table({"estimate": estimate, "lower": lower, "upper": upper}, index=index)
 
 
 def percentiles(draws: Array, levels: float | Sequence[float]) -> Array:

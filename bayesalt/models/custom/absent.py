@@ -60,7 +60,7 @@ class AbsentEngine(SettingEngine):
     """It knows the parameters, and says for anything else what is needed."""
 
     complete = False
-    likelihood_of = along = paper = starts = space = build_pymc = _needs_code
+    likelihood_of = along = paper = regressions = starts = space = build_pymc = _needs_code
 
     def __init__(self, setting: Setting, outline: Outline) -> None:
         super().__init__(setting)

@@ -88,7 +88,7 @@ class FamilyCourse(TracedCourse):
         self._layout = np.array(Spec(family.law, rule, 1, 1, FREE_LAMBDA, 0.0), dtype=float)
 
     @np.errstate(all="ignore")
-    def _located(self, thetas: Array) -> Sequence[Array]:
+    def located(self, thetas: Array) -> Sequence[Array]:
         """Mu and ln sigma by theta and segment, and lambda by theta."""
         mu, sigma, lam = self._program.located(np.ascontiguousarray(thetas), *self._stresses)
         shape = len(thetas), self._paths.ends.size
@@ -104,7 +104,7 @@ class FamilyCourse(TracedCourse):
         size = self._paths.ends.size
         table, own = self._paths.table(np.zeros(size), np.zeros((size, 2))), np.ones((1, 3))
         course = KernelCourse(self._layout, table, self._paths.first)
-        for i, (mu, log_sigma, lam) in enumerate(zip(*self._located(thetas))):
+        for i, (mu, log_sigma, lam) in enumerate(zip(*self.located(thetas))):
             table[:, DESIGN], table[:, DESIGN + 1], own[0, 2] = mu, log_sigma, lam
             yield course, own, lines[min(i, len(lines) - 1)][None]
 

@@ -14,7 +14,8 @@ import pandas as pd
 import pymc as pm
 
 from bayesalt.common.arguments import Array
-from bayesalt.errors import DataError, FitError, TailWarning, listing, warn
+from bayesalt.errors import DataError, FitError, TailWarning, collected, listing, warn
+from bayesalt.fits.assumptions.regression import Regression
 from bayesalt.fits.interface import CodeMismatch, Course, Outline, Paper
 from bayesalt.graph.observed import observe
 from bayesalt.kernels.tables import EXPOSURE
@@ -28,6 +29,7 @@ from bayesalt.models.custom.program import Program
 from bayesalt.models.custom.search import Search
 from bayesalt.models.custom.template import Template
 from bayesalt.models.custom.tracing import trace
+from bayesalt.models.custom.variants import tangent
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.families import FAMILIES
 from bayesalt.parts.paths import Paths, paths_of
@@ -210,6 +212,15 @@ class CustomEngine(SettingEngine):
         return Paper(
             family, float(np.median(program.located(np.array(theta, ndmin=2), *stresses)[_LAMBDA]))
         )
+
+    def regressions(self) -> Mapping[str, Regression] | str:
+        rule = self.setting.rule if self.test.tested.schedules else EXPOSURE
+        try:
+            with collected():
+                found = tangent(self, self._template.family, rule)
+        except FitError as error:
+            return f"the tests need an MLE, and {str(error).partition(': ')[0]}"
+        return found if isinstance(found, str) else {"": found}
 
     # The fits.
 

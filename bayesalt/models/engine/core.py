@@ -124,8 +124,7 @@ class KernelCore(LifeEngine):
     def kernel_of(self, rows: Rows) -> KernelLikelihood:
         """The likelihood of rows that are independent."""
         paths = self.test.paths(rows)
-        table = np.column_stack([rows.lower, rows.upper, rows.entry, paths.first[rows.group]])
-        return KernelLikelihood(self.layout, self.segments(paths), table, rows.weight)
+        return KernelLikelihood.of(self.layout, self.segments(paths), rows, paths.first)
 
     @cached_property
     def kernel(self) -> KernelLikelihood:

@@ -12,8 +12,10 @@ from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import match
 from bayesalt.data.names import heading
 from bayesalt.errors import DataError, listing, warn
+from bayesalt.fits.assumptions.regression import Regression
 from bayesalt.fits.interface import Likelihood
 from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, Spec
+from bayesalt.models.engine import variants
 from bayesalt.models.engine.builtin import BuiltinEngine
 from bayesalt.models.engine.core import Default, KernelCourse, first_failure
 from bayesalt.models.engine.defaults import RegressionDefaults
@@ -23,7 +25,7 @@ from bayesalt.models.engine.parameters import LinearParameters, Parameter
 from bayesalt.models.engine.predictor import Predictor, Term
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.experiment import Experiment
-from bayesalt.parts.families import Family
+from bayesalt.parts.families import LAMBDA_LIMIT, Family
 from bayesalt.parts.likelihood import KernelLikelihood
 from bayesalt.parts.paths import Paths
 from bayesalt.parts.priors import Priors
@@ -35,9 +37,7 @@ from bayesalt.solvers.maximum import Space
 if TYPE_CHECKING:
     import pymc as pm
 
-# Beyond these limits an estimate has run off.
-LOG_SIGMA_LIMITS = (-12.0, 6.0)
-LAMBDA_LIMIT = 12.0
+LOG_SIGMA_LIMITS = (-12.0, 6.0)  # Beyond these, an estimate has run off.
 
 
 class RegressionEngine(BuiltinEngine):
@@ -213,26 +213,17 @@ class RegressionEngine(BuiltinEngine):
 
     def check_conditions(self, where: Conditions, stated: bool) -> None:
         """``stated`` says whether the user gave them."""
-        if stated:
-            self._check_temperatures(where)
         if where.schedules and self.scale.terms:
             raise DataError("life under a schedule needs a sigma that does not depend on stress")
         require_rule_for(where, self.spec.rule)
 
-    def _check_temperatures(self, where: Conditions) -> None:
-        """Celsius given for kelvin, or the reverse, lands very far from the tested range."""
-        values = {**where.fixed, **(where.schedules[0].levels if where.schedules else {})}
-        for term in self.location.terms:
-            if isinstance(term.relation, Arrhenius):
-                asked = term.relation.checked(term.stress, values[term.stress])
-                ratios = term.centre / term.relation.terms(asked)[:, 0]
-                if (far := (ratios < 0.45) | (ratios > 1.4)).any():
-                    warn(
-                        [
-                            f"{term.stress} = {asked[far][0]:g} is very far from the tested "
-                            f"temperatures. Check its unit: the relation is {term.relation}."
-                        ]
-                    )
+    def regressions(self) -> Mapping[str, Regression] | str:
+        if self.spec.threshold:
+            return "the tests do not hold for a model with a threshold"
+        return {"": variants.as_regression(self)}
+
+    def rivals(self) -> Iterator[tuple[str, dict[str, object]]]:
+        return iter(()) if self.spec.threshold else variants.rivals(self.arguments())
 
     def guesses(self, rows: Rows) -> Iterator[Array]:
         """Least squares on the log times, moved to allow for the fraction that survived."""

@@ -9,9 +9,11 @@ import pandas as pd
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError
+from bayesalt.fits.assumptions.regression import Lots, Regression
 from bayesalt.fits.interface import Course, OwnFigure
 from bayesalt.models.engine.core import Default
 from bayesalt.models.engine.regression import RegressionEngine
+from bayesalt.models.engine.variants import as_regression
 from bayesalt.models.lots.courses import NewLot, TestedLots
 from bayesalt.models.lots.likelihood import LotEffects, LotsLikelihood
 from bayesalt.models.lots.prior_set import LotPriors
@@ -116,6 +118,10 @@ class WithLots(RegressionEngine):
                 "and are too narrow for a new lot: use mle.profile(), or the posterior."
             )
         return found._replace(warnings=tuple(notes))
+
+    def regressions(self) -> Mapping[str, Regression] | str:
+        lots = Lots(self._lots[2], 0.0, bool(self.spreads), LotsLikelihood)
+        return {"": as_regression(self, lots)}
 
     def levels_off(self) -> bool:
         return bool(self.spreads) or super().levels_off()

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import text_of
 from bayesalt.errors import DataError, choose
+from bayesalt.fits.assumptions.regression import Regression
 from bayesalt.fits.interface import LifeEngine, OwnFigure, Paper
 from bayesalt.fits.structure import CauseSet, Latent, Part
 from bayesalt.models.engine.regression import RegressionEngine
@@ -157,6 +158,20 @@ class ModesEngine(LifeEngine, CauseSet):
         assert isinstance(bigger, ModesEngine)
         found = ((mode, one.obstacle(bigger._parts[mode])) for mode, one in self._parts.items())
         return next((f"for the mode {mode!r}, {why}" for mode, why in found if why), None)
+
+    def regressions(self) -> Mapping[str, Regression] | str:
+        each = {mode: one.regressions() for mode, one in self._parts.items()}
+        return {mode: one[""] for mode, one in each.items() if not isinstance(one, str)}
+
+    def rivals(self) -> Iterator[tuple[str, dict[str, object]]]:
+        """Each change is made to all the modes that it applies to."""
+        each = {mode: dict(one.rivals()) for mode, one in self._parts.items()}
+        for name in dict.fromkeys(name for own in each.values() for name in own):
+            parts = {
+                mode: [one.tag, each[mode].get(name, one.arguments())]
+                for mode, one in self._parts.items()
+            }
+            yield name, self.arguments() | {"parts": parts}
 
     # The causes.
 
