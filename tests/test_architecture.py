@@ -17,7 +17,7 @@ NAMED_TUPLE = {"_replace", "_asdict", "_fields"}
 def test_no_modules_import_each_other_in_a_circle():
     graph = grimp.build_graph("bayesalt", cache_dir=None)
     imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
-    imports["bayesalt.fits.result"] -= {"bayesalt.output.storage", "bayesalt.output.report"}
+    imports["bayesalt.fits.result"] -= {"bayesalt.output.storage", "bayesalt.output.report.writing"}
     assert "bayesalt.fits.interface" in imports["bayesalt.fits.result"]
     TopologicalSorter(imports).prepare()  # It raises CycleError, and names the circle.
     assert not any("bayesalt" in used for name, used in imports.items() if ".cli" not in name)

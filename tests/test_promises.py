@@ -18,8 +18,12 @@ def assert_same(fit, at, time, answers, kind=""):
     found, then = (
         np.array(one.split(), float) for one in (released.answers(fit, at, time), answers)
     )
+    table = fit.summary(at=at)
+    if table.columns[1] in ("se", "sd"):  # Life in use had no standard errors.
+        rows = np.flatnonzero(table.index.isin(["b10", "median", "mttf"]))
+        assert np.isnan(then[rows * table.shape[1] + 1]).all()
+        found[rows * table.shape[1] + 1] = np.nan
     if kind == "posterior":  # The ordered model's lower bound was wrong, and has been corrected.
-        table = fit.summary(at=at)
         row = np.flatnonzero(np.repeat(table.index.str.endswith("lower bound"), table.shape[1]))
         found, then = np.delete(found, row), np.delete(then, row)
     np.testing.assert_allclose(found, then, rtol=1e-5, err_msg=kind)

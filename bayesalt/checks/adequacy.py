@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed, tails, whole
 from bayesalt.common.display import Table
@@ -9,6 +10,7 @@ from bayesalt.fits.fit import life_estimate
 from bayesalt.fits.parameters import Params
 from bayesalt.fits.result import Result
 from bayesalt.fits.simulation import Simulator
+from bayesalt.kernels.tables import OFFSET
 from bayesalt.parts import nonparametric
 from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.conditions import Conditions
@@ -16,6 +18,7 @@ from bayesalt.parts.experiment import Tested
 from bayesalt.parts.rows import Rows, levels_of
 
 _MOST_TIMES = 100
+_VAGUE = 10.0  # A standard error of log life at which an estimate is not worth drawing.
 
 
 def predictive_check(
@@ -76,6 +79,36 @@ def cox_snell(fit: Result) -> Rows:
     rows, theta = estimate.engine.test.rows, estimate.centre[None]
     course = estimate.engine.along(estimate.engine.test.paths(rows))
     return rows.retimed(lambda t: -course.curves(theta, rows.group, t[None].copy()).log_s[0])
+
+
+def own_medians(fit: Result, prob: float) -> tuple[dict[str, Array], Array]:
+    """The stresses of the levels that had failures; and their medians and limits, in three lines.
+
+    Each level has a location of its own, and all share the model's scatter. Where the model has no
+    such variant they are the observed medians, with no limits.
+    """
+    engine = life_estimate(fit, "a level's own life").engine
+    test, found = engine.test, engine.examinations
+    one = None if isinstance(found, str) else found.get("")
+    if one is None or one.fit.residual:
+        shown = [] if test.tested.schedules else test.levels()
+        curves = [(level.at.fixed, observed_survival(fit, level)) for level in shown]
+        halved = [(at, curve) for at, curve in curves if (curve.survival <= 0.5).any()]
+        stresses = {name: np.array([at[name][0] for at, _ in halved]) for name in test.stresses}
+        medians = [curve.times[(curve.survival <= 0.5).argmax()] for _, curve in halved]
+        return stresses, np.outer([1, np.nan, np.nan], medians)
+    if one.contrasts.scattered or not test.rows.failed.any():
+        return {}, np.empty((3, 0))
+    variant = one.contrasts.by_level(one.fit)
+    lines = one.contrasts.lines[one.contrasts.failures(test.rows) > 0]
+    sigma = np.exp(variant.log_sigma)
+    w = variant.family.quantile(
+        0.0 * sigma, variant.family.lambda_of(sigma, variant.lam + 0 * sigma)
+    )
+    logs, errors = (variant.table[:, OFFSET] + sigma * w)[lines], variant.quantile_errors(w)[lines]
+    known = (errors > 0) & (errors < _VAGUE)
+    points = logs[known] + np.outer(ndtri([0.5, *tails(prob)]), errors[known])
+    return {name: values[lines[known]] for name, values in variant.stresses.items()}, np.exp(points)
 
 
 def fitted_density(fit: Result, t: Array, at: Conditions, params: Params | None = None) -> Array:

@@ -51,7 +51,7 @@ def rank(
     Parameters
     ----------
     candidates
-        A list or dict of parametric models; or constant-stress data, for which every family in
+        A list or dict of parametric models; or data, for which every family in
         ``families`` (by default all) is tried with ``stress``, or with each dict in a list of them.
     method
         ``"mle"`` for AIC, ``"bayes"`` for PSIS-LOO, or ``"both"``, which sorts by LOO.

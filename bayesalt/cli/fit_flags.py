@@ -3,12 +3,14 @@
 import argparse
 from typing import Any
 
-from bayesalt.cli.values import assignment, number_list
+from bayesalt.cli.values import assignment, number_list, requirement
 
 _EXAMPLES = """\
 examples:
   constant stress, on a bundled data set
     bayesalt fit insulating_fluid --stress kv:power --family gengamma --use kv=20
+  will 90% last 15,000 hours at 130 and at 140 degrees?
+    bayesalt fit motorettes --stress celsius:arrhenius --use celsius=130,140 --require 15000:0.9
   step stress: 2.25 V, then 2.44 V from 96 hours
     bayesalt fit light_bulbs --changes 96 --levels volts=2.25,2.44 --stress volts:power
   schedules from a file, when the data's column `schedule` names each row's
@@ -48,7 +50,13 @@ def add_fit(commands: Any) -> None:
         "--family",
         help="exponential, weibull (default), lognormal, loglogistic, gamma, gumbel2, gengamma",
     )
-    add("--use", **repeated, type=assignment, metavar="NAME=VALUE", help="repeats; the use stress")
+    add(
+        "--use",
+        **repeated,
+        type=assignment,
+        metavar="NAME=VALUE",
+        help="repeats; the use stress. For several, write NAME=V1,V2",
+    )
     add(
         "--sigma-stress",
         **repeated,
@@ -70,6 +78,13 @@ def add_fit(commands: Any) -> None:
     )
     add("--lots", metavar="COLUMN", help="each unit's lot, which has an effect on its life")
     add("--modes", metavar="COLUMN", help="each failure's mode; the modes compete")
+    add(
+        "--prior",
+        **repeated,
+        type=assignment,
+        metavar="NAME=LOW:HIGH",
+        help="repeats; a range that holds a parameter with 90%% probability, or LOW:HIGH:PROB",
+    )
     add("--prior-from", metavar="FILE", help="a saved posterior, to serve as the prior")
     add("--prior-weight", type=float, metavar="W", help="how much that counts; default 1")
     add(
@@ -77,6 +92,11 @@ def add_fit(commands: Any) -> None:
         choices=("constant", "step", "wu", "gumbel", "ordered"),
         help="default: step with a schedule, else constant; ordered is Proschan-Singpurwalla",
     )
+
+    add = fit.add_argument_group("the decision").add_argument
+    add("--require", type=requirement, metavar="TIME:R", help="how sure is it that R last so long?")
+    add("--mission", type=float, metavar="TIME", help="also give the reliability at this time")
+    add("--side", choices=("both", "lower", "upper"), default="both", help="of bounds on life")
 
     add = fit.add_argument_group("step stress").add_argument
     add(
@@ -119,6 +139,7 @@ def add_fit(commands: Any) -> None:
     add("--inspected", metavar="T,T", help="the readouts at which failures were found; or no")
     add("--ignore", **repeated, metavar="COLUMN", help="repeats; a column with none of those roles")
     add("--wide", metavar="NAME", help="a column of times for each level of the stress NAME")
+    add("--time-unit", metavar="UNIT", help="such as hours, where no heading gives it")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add(
         "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma"
@@ -133,4 +154,5 @@ def add_fit(commands: Any) -> None:
     add("--prob", type=float, default=0.95, metavar="P", help="of each interval; default 0.95")
     add("--json", action="store_true", help="write JSON, and nothing else, to stdout")
     add("--report", metavar="OUT.html", help="write a self-contained report")
+    add("--title", help="the report's title")
     add("--save", metavar="OUT.nc", help="save the posterior, or else the MLE, for ba.load")

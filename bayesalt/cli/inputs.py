@@ -1,6 +1,7 @@
 """From flags to data, a schedule and a model."""
 
 import os
+import re
 from argparse import Namespace
 from collections.abc import Hashable
 from typing import Any, cast
@@ -33,7 +34,7 @@ _READING = (
 ).split()
 _SCHEDULING = ["changes", "levels", "schedule", "ramp"]
 _ORDERING = ["width", "horizon", "edges", "alpha", "beta", "severe"]
-_PARAMETRIC = ["fix", "prior_from", "prior_weight"]
+_PARAMETRIC = ["fix", "prior", "prior_from", "prior_weight"]
 _REGRESSION = ["interaction", "lots", "modes", *_PARAMETRIC]
 # The flags that only some models take. Any other that is given is an error, never ignored.
 _TAKES = {
@@ -63,8 +64,21 @@ def _once_each[T](flag: str, pairs: list[tuple[str, T]]) -> dict[str, T]:
     return dict(pairs)
 
 
-def use_condition(flags: Namespace) -> dict[str, float | str] | None:
-    return _once_each("--use", [(name, _value(text)) for name, text in flags.use]) or None
+def use_conditions(flags: Namespace) -> list[dict[str, Any]]:
+    """A stress has several values if they have commas between, or if its name comes again."""
+    values: dict[str, list[float | str]] = {}
+    for name, text in flags.use:
+        parts = [_value(part) for part in text.split(",")]
+        if not all(isinstance(part, float) for part in parts):  # A label may hold a comma.
+            parts = [text]
+        elif re.search(r",0\d", text):
+            raise DataError(f"--use {name}={text}: commas part several values, not thousands")
+        known = next((one for one in values if one.lower() == name.lower()), name)
+        values.setdefault(known, []).extend(parts)
+    size = max(map(len, values.values()), default=0)
+    if any(len(one) not in (1, size) for one in values.values()):
+        raise DataError("each stress in --use needs one value, or as many as the others have")
+    return [{name: one[i % len(one)] for name, one in values.items()} for i in range(size)]
 
 
 def _stress(text: str) -> tuple[str, str]:
@@ -107,10 +121,11 @@ def _data(flags: Namespace, stresses: list[str]) -> LifeData:
             raise DataError(
                 f"--{next(iter(reading)).replace('_', '-')} does not apply to a bundled data set"
             )
-        return datasets.load(flags.file)
+        return read(datasets.load(flags.file), time_unit=flags.time_unit)
     for name in {"stopped", "inspected"} & reading.keys():
         times = [_value(text.strip()) for text in reading[name].lower().split(",")]
         reading[name] = times != ["no"] and times
+    reading["time_unit"] = flags.time_unit
     return read(flags.file, mode=flags.modes, ignore=[*flags.ignore, *stresses], **reading)
 
 
@@ -164,15 +179,18 @@ def build_model(flags: Namespace) -> Model:
     model = _single_model(flags)
     if flags.modes:
         model = CompetingModes(cast("ConstantStress", model), flags.modes)
+    stated = stated_priors(flags.prior)
     if flags.prior_from is None:
         if flags.prior_weight is not None:
             raise DataError("--prior-weight applies to --prior-from")
-        return model
+        return model.with_priors(stated) if stated else model
     if not isinstance(earlier := load(flags.prior_from), Posterior):
         raise DataError(f"--prior-from needs a saved posterior, and {flags.prior_from!r} is none")
-    return model.with_priors(
-        earlier.to_prior(weight=1.0 if flags.prior_weight is None else flags.prior_weight)
-    )
+    weight = 1.0 if flags.prior_weight is None else flags.prior_weight
+    carried = earlier.to_prior(weight=weight)
+    for name in stated.keys() & carried.keys():
+        raise DataError(f"--prior and --prior-from both give a prior for {name}: keep one")
+    return model.with_priors({**carried, **stated})
 
 
 def _single_model(flags: Namespace) -> Model:

@@ -23,6 +23,14 @@ def number(value: object) -> str:
     return f"{value:,.0f}" if 999.95 <= abs(float(value)) < 1e12 else f"{value:.4g}"
 
 
+def percent(share: float, estimated: bool = False) -> str:
+    """With the digits that it needs. An ``estimated`` probability is never called certain."""
+    if estimated and not 0.001 <= share <= 0.999:
+        return "above 99.9%" if share > 0.5 else "below 0.1%"
+    nines = -int(np.floor(np.log10(1 - share + 1e-12))) if 0.99 < share < 1 else 0
+    return f"{100 * share:.{max(3, nines + 1)}g}%"
+
+
 def _as_text(table: pd.DataFrame, most: int | None) -> pd.DataFrame:
     """Of a long table, only the rows at its ends can be seen, so only those are formatted."""
     if most is not None and len(table) > 2 * most:

@@ -49,11 +49,13 @@ DEEPEST = 700.0  # The largest cumulative hazard whose survival a float can hold
 class OwnFigure(NamedTuple):
     """A plot that only one kind of model has.
 
-    ``draw`` takes the fit and then the plot's own arguments. ``in_report`` gives those arguments
-    for a fit's ``method``, use stress and ``prob``; or None to leave the plot out.
+    ``caption`` says how to read it. ``draw`` takes the fit and then the plot's own arguments.
+    ``in_report`` gives those for a fit's ``method``, use stress and ``prob``; or None to leave the
+    plot out.
     """
 
     title: str
+    caption: str
     draw: Callable[..., "Figure"]
     in_report: Callable[[str, At, float], Mapping[str, object] | None]
 
@@ -67,6 +69,8 @@ class Engine(ABC):
     title: str
     reaches_use = True
     """Whether life can be asked for at a stress that was not tested."""
+    crowded = False
+    """Whether the levels' curves lie so close that each needs a panel of its own."""
 
     @abstractmethod
     def facts(self) -> dict[str, str]:

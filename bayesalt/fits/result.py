@@ -86,6 +86,10 @@ class Estimate(ABC):
         """Lines to show above the summary."""
         return {}
 
+    def remarks(self, prob: float) -> list[str]:
+        """Sentences on life in use that only some models have."""
+        return []
+
     def extras(self) -> dict[str, object]:
         """What the command line's JSON holds beyond the summary."""
         return {}
@@ -208,11 +212,34 @@ class Result[M](ABC):
 
         save(self, path)
 
-    def report(self, path: FilePath, at: At = None, prob: float = 0.95) -> None:
-        """Write one self-contained HTML page. ``at`` defaults to the data's use condition."""
-        from bayesalt.output.report import write_report
+    def report(
+        self,
+        path: FilePath,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        title: str | None = None,
+        require: tuple[float, float] | None = None,
+        mission: float | None = None,
+        side: str = "both",
+    ) -> None:
+        """Write one self-contained HTML page, for a reader who is no statistician.
 
-        write_report(path, self, at, prob)
+        Parameters
+        ----------
+        at
+            One use condition or several. It defaults to the data's.
+        require
+            A time and a reliability, such as ``(20000, 0.9)``. The page opens with whether that is
+            met, which takes a probability of ``prob``.
+        mission
+            A time at which the reliability is given. It defaults to the requirement's.
+        side
+            ``"lower"`` or ``"upper"`` gives life in use a one-sided bound.
+        """
+        from bayesalt.output.report.writing import write_report
+
+        write_report(path, self, at, prob, title, require, mission, side)
 
 
 def estimate_of(fit: Result) -> Estimate:

@@ -9,20 +9,25 @@ from bayesalt.fits.model import engine_of
 from bayesalt.fits.parametric import ParametricModel
 from bayesalt.models.constant import ConstantStress
 from bayesalt.models.setup import Stresses
+from bayesalt.models.step import StepStress
 from bayesalt.parts.families import FAMILIES
 
 
 def candidates_for(
     source: Source, stress: Stresses | Sequence[Stresses] | None, families: Iterable[str] | None
 ) -> dict[str, ParametricModel]:
-    """A constant-stress model for each family and each dict of relations, by name."""
+    """A model for each family and each dict of relations, by name."""
     options = [stress] if stress is None or isinstance(stress, Mapping | str) else list(stress)
     data = as_life_data(source, {name for option in options for name in option or ()})
     names = [families] if isinstance(families, str) else list(families or FAMILIES)
     built: dict[str, ParametricModel] = {}
     for option in options:
         for family in names:
-            model = ConstantStress(data, family, option)
+            model = (
+                ConstantStress(data, family, option)
+                if data.schedule is None or not option
+                else StepStress(data, None, family, option)
+            )
             relations = engine_of(model).facts()["stress"]
             built[f"{family}, {relations}" if len(options) > 1 else family] = model
     if not built:

@@ -38,6 +38,7 @@ class OrderedEngine(Engine):
         When each level's test stopped.
     """
 
+    crowded = True
     tag, title = "ordered", "ordered failure rates (Proschan-Singpurwalla)"
 
     def __init__(
@@ -185,6 +186,9 @@ class OrderedEngine(Engine):
     def saved_arguments(self) -> dict[str, object]:
         return self.arguments() | {"width": None, "horizon": None, "edges": self.edges}
 
+    def regressions(self) -> str:
+        return "this model assumes no relation and no family, only an order among the levels"
+
     def build_pymc(self) -> "pm.Model":
         from bayesalt.ordered.graph import build
 
@@ -196,4 +200,8 @@ class OrderedEngine(Engine):
         def in_report(method: str, at: At, prob: float) -> Mapping[str, object]:
             return {"at": at, "prob": prob}
 
-        return {"rates": OwnFigure("Ordered rates", draw_rates, in_report)}
+        caption = (
+            "The chance that a working unit fails within each stretch of time, with a panel for "
+            "each stress. The model assumes only that more severe stress never lowers it."
+        )
+        return {"rates": OwnFigure("Ordered rates", caption, draw_rates, in_report)}

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import xlog1py, xlogy
 
 from bayesalt.common.arguments import Array, one_time, probabilities, tails, times_from_zero
+from bayesalt.common.display import number, percent
 from bayesalt.data.units import rate_factor
 from bayesalt.errors import FitError, warn
 from bayesalt.fits.questions import HEADLINES, one_condition
@@ -92,6 +93,11 @@ class Rates(Estimate):
             notes.append(
                 "The 1978 extrapolation gives a rate at use stress outside 0 to the mildest "
                 "level's."
+            )
+        if None in levels and self.clips and len(self.p) > 1 and self.clipped > 0.5:
+            notes.append(
+                f"In {self.clipped:.0%} of the draws the extrapolation left its range, and was "
+                "held between 0 and the mildest level's rate. Rely on the lower bound instead."
             )
         warn(notes)
         if None not in levels:
@@ -250,6 +256,15 @@ class Rates(Estimate):
 
     def span(self, use: Conditions | None, longest: float) -> tuple[float, Array]:
         return self.engine.edges[-1], self.engine.edges[1:]
+
+    def remarks(self, prob: float) -> list[str]:
+        horizon, unit = self.engine.edges[-1], self.engine.test.data.time_unit
+        if np.isnan(lower := self.bound(horizon, prob)["lower"].iloc[0]):
+            return []
+        return [
+            f"If milder stress does no more harm, at least {percent(lower)} of units last "
+            f"{number(horizon)}{f' {unit}' * bool(unit)} ({percent(prob)} lower bound)."
+        ]
 
     def extras(self) -> dict[str, object]:
         return {"edges": self.engine.edges.tolist(), "rates": self.means.to_dict("list")}

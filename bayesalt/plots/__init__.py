@@ -5,9 +5,10 @@ the most units are drawn.
 """
 
 from bayesalt.plots.inference import parameters, sensitivity, sweep
-from bayesalt.plots.life import hazard, life_stress, probability, survival
+from bayesalt.plots.life import hazard, probability, survival
 from bayesalt.plots.observed import histogram, predictive, residuals, schedule
 from bayesalt.plots.own import lot_effects, mode_shares, rates, regions
+from bayesalt.plots.stress import life_stress
 
 __all__ = [
     "hazard",

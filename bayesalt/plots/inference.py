@@ -13,7 +13,7 @@ from scipy.stats import norm
 from bayesalt import drawing
 from bayesalt.common.arguments import Array
 from bayesalt.common.display import number
-from bayesalt.drawing import MAIN, USE, finish, log_scale, plain
+from bayesalt.drawing import MAIN, USE, Canvas, finish, log_scale, plain
 from bayesalt.errors import DataError, unknown
 from bayesalt.fits.bayesian import Bayesian, support_of
 from bayesalt.fits.fit import life_estimate
@@ -86,10 +86,11 @@ def parameters(
                 panel.plot(x, norm.pdf(x, centre, error), color=USE, linewidth=1)
         panel.set(yticks=[], ylim=(0, None))
         if logged[i]:
-            ticks = {float(f"{np.exp(tick):.2g}") for tick in np.linspace(x[10], x[-10], 4)}
-            panel.set_xticks(np.log(sorted(ticks)), [number(tick) for tick in sorted(ticks)])
+            least, most = np.exp(x[[0, -1]].clip(-690, 690))
+            ticks = drawing.round_ticks(least, most, 5)
+            panel.set_xticks(np.log(ticks), [number(tick) for tick in ticks])
         else:
-            panel.xaxis.set_major_locator(MaxNLocator(4))
+            panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         figure = finish(panel, engine.parameters.label(name), "density", "", legend=False)
     panels[0].legend(
         frameon=False, fontsize="small", ncols=3, loc="lower left", bbox_to_anchor=(0, 1)
@@ -119,14 +120,7 @@ def _panels(ax: Panels, count: int) -> list[Axes]:
         if len(given) != count:
             raise DataError(f"ax must hold {count} axes, one for each parameter; or choose names=")
         return given
-    columns = min(count, 2 if count == 4 else 3)
-    lines = -(-count // columns)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.figure(layout="constrained")
-    ax.set_size_inches(drawing.SIZE[0], 0.4 + 2.3 * lines)
-    return [ax.add_subplot(lines, columns, i + 1) for i in range(count)]
+    return drawing.panels(ax, count, 2.0)
 
 
 def _density(draws: Array, x: Array) -> Array:
@@ -146,7 +140,7 @@ def sensitivity(
     at: At = None,
     *,
     threshold: float = 0.05,
-    ax: Axes | None = None,
+    ax: Canvas = None,
     prob: float = 0.95,
     mission: float | None = None,
 ) -> Figure:
@@ -193,7 +187,7 @@ def sensitivity(
     )
 
 
-def sweep(table: pd.DataFrame, quantity: str | None = None, ax: Axes | None = None) -> Figure:
+def sweep(table: pd.DataFrame, quantity: str | None = None, ax: Canvas = None) -> Figure:
     """One ``quantity`` from a ``prior_sweep`` table, under each set of priors.
 
     By default it is a mission's reliability, or life at the use stress, or else the first slope.

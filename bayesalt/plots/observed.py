@@ -3,13 +3,12 @@
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt import drawing
 from bayesalt.checks.adequacy import cox_snell, fitted_density, observed_survival, predictive_check
 from bayesalt.common.arguments import Array, Seed
-from bayesalt.drawing import USE, finish, log_scale, plain, time_label
+from bayesalt.drawing import USE, Canvas, finish, log_scale, plain, time_label
 from bayesalt.errors import DataError, FitError, listing, unknown
 from bayesalt.fits.fit import life_estimate
 from bayesalt.fits.model import Model, engine_of
@@ -27,24 +26,34 @@ def predictive(
     censoring: Schemes | None = None,
     prob: float = 0.95,
     random_seed: Seed = None,
-    ax: Axes | None = None,
+    ax: Canvas = None,
 ) -> Figure:
-    """`bayesalt.predictive_check`: each level's survival, in the band of simulated tests."""
+    """`bayesalt.predictive_check`: each level's survival, in the band of simulated tests.
+
+    Each level has a panel. The solid steps are observed, and the dashed ones the simulated median.
+    """
     table = predictive_check(fit, n, censoring=censoring, prob=prob, random_seed=random_seed)
-    test, ax = estimate_of(fit).engine.test, drawing.axes(ax)
-    for level, colour in drawing.coloured_levels(test):
+    test = estimate_of(fit).engine.test
+    levels = drawing.coloured_levels(test)
+    drawn = drawing.panels(ax, len(levels))
+    for panel, (level, colour) in zip(drawn, levels):
         part = table.loc[level.name]
-        t = part.index.to_numpy()
-        ax.plot(t, part["observed"].to_numpy(), ".-", color=colour, lw=1, label=plain(level.name))
-        ax.vlines(t, part["lower"], part["upper"], color=colour, alpha=0.25, linewidth=3)
-        ax.fill_between(t, part["lower"], part["upper"], color=colour, alpha=0.1, linewidth=0)
-    if test.rows.time.min() > 0:
-        log_scale(ax, "x")
-    title = f"Observed survival, and {prob:.0%} of {n} tests simulated from the {fit.method} fit"
-    return finish(ax, time_label(test.data), "fraction surviving", title.replace("wald fit", "MLE"))
+        t, (lower, upper) = part.index.to_numpy(), part[["lower", "upper"]].to_numpy().T
+        panel.fill_between(t, lower, upper, step="post", color=colour, alpha=0.2, linewidth=0)
+        panel.vlines(t[-1], lower[-1], upper[-1], color=colour, alpha=0.2, linewidth=4)
+        panel.step(t, part["estimate"], "--", where="post", color="0.3", lw=1, label="simulated")
+        panel.step(t, part["observed"], ".-", where="post", color=colour, lw=1.3, label="observed")
+        panel.set_ylim(-0.03, 1.03)
+        if t[0] > 0:
+            log_scale(panel, "x", 4)
+        drawing.mark_changes(panel, level.at.schedules)
+    names = [level.name for level, _ in levels]
+    figure = drawing.finish_panels(drawn, names, time_label(test.data), "fraction surviving")
+    drawn[0].legend(frameon=False, fontsize="small", loc="lower left")
+    return figure
 
 
-def residuals(fit: Result, ax: Axes | None = None) -> Figure:
+def residuals(fit: Result, ax: Canvas = None) -> Figure:
     """Cox-Snell residuals by level. If the model is right, the points follow the diagonal."""
     rows, test, ax = cox_snell(fit), estimate_of(fit).engine.test, drawing.axes(ax)
     rows = test.pooled(rows)
@@ -69,7 +78,7 @@ def histogram(
     level: Hashable | None = None,
     truth: Params | None = None,
     bins: int | Sequence[float] = 12,
-    ax: Axes | None = None,
+    ax: Canvas = None,
 ) -> Figure:
     """One level's failure times, with each fit's density.
 
@@ -111,7 +120,7 @@ def histogram(
     )
 
 
-def schedule(source: Model | Result, stress: str | None = None, ax: Axes | None = None) -> Figure:
+def schedule(source: Model | Result, stress: str | None = None, ax: Canvas = None) -> Figure:
     """A step-stress model's, or fit's, stress over time, with its failures and survivors."""
     test = engine_of(source.model if isinstance(source, Result) else source).test
     if not test.tested.schedules:

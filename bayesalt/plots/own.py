@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesalt.drawing import Canvas
 from bayesalt.errors import FitError, listing, once
 from bayesalt.fits.result import Result, estimate_of
 from bayesalt.parts.conditions import At
@@ -23,12 +23,12 @@ def _own(fit: Result, name: str) -> Callable[..., Figure]:
 
 
 @once()
-def rates(fit: Result, at: At = None, prob: float = 0.95, ax: Axes | None = None) -> Figure:
+def rates(fit: Result, at: At = None, prob: float = 0.95, ax: Canvas = None) -> Figure:
     """The chances of failing by interval and level, for a model that is made of those."""
     return _own(fit, "rates")(fit, at, prob, ax)
 
 
-def lot_effects(fit: Result, prob: float = 0.95, ax: Axes | None = None) -> Figure:
+def lot_effects(fit: Result, prob: float = 0.95, ax: Canvas = None) -> Figure:
     """Each lot's effect on log life as a forest plot, for a model that has lots."""
     return _own(fit, "lot_effects")(fit, prob, ax)
 
@@ -39,14 +39,14 @@ def mode_shares(
     at: At = None,
     stress: str | None = None,
     prob: float = 0.95,
-    ax: Axes | None = None,
+    ax: Canvas = None,
 ) -> Figure:
     """Each failure mode's share against one stress, from the tested range out to ``at``."""
     return _own(fit, "mode_shares")(fit, at, stress, prob, ax)
 
 
 def regions(
-    posterior: Result, parameter: str = "beta1", prob: float = 0.9, ax: Axes | None = None
+    posterior: Result, parameter: str = "beta1", prob: float = 0.9, ax: Canvas = None
 ) -> Figure:
     """A joint confidence region over the draws, for a model that has ``regions``."""
     return _own(posterior, "regions")(posterior, parameter, prob, ax)

@@ -34,20 +34,25 @@ class Test(NamedTuple):
     """A ratio, with what is known of its distribution if the model is right.
 
     That is ``factor`` times a chi-square variable with ``freedom``; the factor was estimated with
-    ``precision`` degrees of freedom.
+    ``precision`` degrees of freedom. Where there are ``simulated`` statistics, they decide.
     """
 
     ratio: Ratio
     factor: float
     freedom: float
     precision: float
+    simulated: tuple[float, ...] = ()
 
     def beyond(self, statistic: Array | float) -> Array:
         return fdtrc(self.freedom, self.precision, statistic / (self.factor * self.freedom))
 
     @property
     def p_value(self) -> float:
-        return float(self.beyond(self.ratio.statistic))
+        smooth, count = float(self.beyond(self.ratio.statistic)), len(self.simulated)
+        if not count:
+            return smooth
+        above = sum(one >= self.ratio.statistic for one in self.simulated)
+        return (above + 1) / (count + 1) if above else min(smooth, 1 / (count + 1))
 
 
 class Stray(NamedTuple):
@@ -101,8 +106,9 @@ class Examination:
 
     @cached_property
     def family(self) -> Test | str:
+        """With few failures lambda often runs off, and no multiple of a chi-square law fits."""
         found, contrast = self._observed(self.contrasts.family), self.contrasts.family
-        return self._calibrated(found, contrast, nested=in_gengamma(self._given))
+        return self._calibrated(found, contrast, in_gengamma(self._given), ranked=True)
 
     @cached_property
     def stray(self) -> Stray | str:
@@ -128,12 +134,14 @@ class Examination:
         ways = np.random.default_rng(0).normal(size=(2000, spare.shape[1]))
         return ((ways @ axes.T) ** 2).max(axis=1) / (ways**2).sum(axis=1)
 
-    def _calibrated(self, found: Outcome, contrast: Contrast, nested: bool = True) -> Test | str:
+    def _calibrated(
+        self, found: Outcome, contrast: Contrast, nested: bool = True, ranked: bool = False
+    ) -> Test | str:
         if isinstance(found, str):
             return found
         rows = self.fit.rows
         ample = nested and rows.weight @ rows.failed >= _AMPLE * found.variant.size
-        # Simulation only ever raises a p-value. With lots it is slow, so a clear pass skips it.
+        # Simulation is there to raise a p-value. With lots it is slow, so a clear pass skips it.
         clear = self.fit.lots and chdtrc(found.backed, found.statistic) > 2 * LEVEL
         outcomes = [] if ample or clear else [contrast(one, _ROUGH) for one in self._simulated]
         ratios = [one for one in outcomes if isinstance(one, Ratio)]
@@ -142,7 +150,8 @@ class Examination:
         mean = found.df * sum(one.statistic for one in ratios) / sum(one.df for one in ratios)
         mean = max(mean, found.backed if nested else 0.1)
         freedom = float(np.clip(mean, 1, found.df))  # A level with no failures adds less than 1.
-        return Test(found, mean / freedom, freedom, freedom * len(ratios))
+        kept = tuple(one.statistic for one in ratios) if ranked else ()
+        return Test(found, mean / freedom, freedom, freedom * len(ratios), kept)
 
     @cached_property
     def _simulated(self) -> list[Regression]:

@@ -124,11 +124,11 @@ class Regression:
             loglik=end.value,
         )
 
-    def quantile_errors(self, w: float) -> Array:
+    def quantile_errors(self, w: Array) -> Array:
         """For each line of a `climbed` regression, the standard error of location + sigma w."""
         likelihood, end, free = self._climb(1e-9)
         cov = np.linalg.pinv(information(likelihood, end, np.flatnonzero(free)), hermitian=True)
-        slopes = np.hstack([self.location, w * np.exp(self.log_sigma)[:, None] * self.scale])
+        slopes = np.hstack([self.location, (w * np.exp(self.log_sigma))[:, None] * self.scale])
         size = slopes.shape[1]
         return np.sqrt(((slopes @ cov[:size, :size]) * slopes).sum(axis=1).clip(0))
 

@@ -1,10 +1,9 @@
 """The lots' effects as a forest plot."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesalt.drawing import MAIN, USE, axes, finish, plain
+from bayesalt.drawing import MAIN, USE, Canvas, axes, finish, plain
 from bayesalt.fits.fit import Fit
 from bayesalt.fits.interface import OwnFigure
 from bayesalt.parts.relations import label
@@ -12,7 +11,7 @@ from bayesalt.parts.relations import label
 _MOST_NAMES = 30
 
 
-def draw_effects(fit: Fit, prob: float = 0.95, ax: Axes | None = None) -> Figure:
+def draw_effects(fit: Fit, prob: float = 0.95, ax: Canvas = None) -> Figure:
     """`bayesalt.plots.lot_effects`. Of many lots, only some are named."""
     table, ax = fit.lot_effects(prob).sort_values("estimate"), axes(ax)
     y, named = np.arange(len(table)), slice(None, None, -(-len(table) // _MOST_NAMES))
@@ -25,4 +24,10 @@ def draw_effects(fit: Fit, prob: float = 0.95, ax: Axes | None = None) -> Figure
     return finish(ax, "effect on log life", names, f"Lot effects, with {prob:.0%} intervals")
 
 
-FOREST = OwnFigure("Lot effects", draw_effects, lambda method, use, prob: {"prob": prob})
+FOREST = OwnFigure(
+    "Lot effects",
+    "How much longer or shorter each tested lot lives than a typical one, with its interval. "
+    "Bars that lie clear of each other are lots that really differ.",
+    draw_effects,
+    lambda method, use, prob: {"prob": prob},
+)

@@ -2,11 +2,11 @@
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from bayesalt import drawing
+from bayesalt.drawing import Canvas
 from bayesalt.errors import DataError, FitError, unknown
 from bayesalt.fits.fit import Fit, for_drawing, life_estimate
 from bayesalt.fits.interface import OwnFigure
@@ -17,7 +17,7 @@ _POINTS = 15
 
 
 def draw_shares(
-    fit: Fit, at: At = None, stress: str | None = None, prob: float = 0.95, ax: Axes | None = None
+    fit: Fit, at: At = None, stress: str | None = None, prob: float = 0.95, ax: Canvas = None
 ) -> Figure:
     """`bayesalt.plots.mode_shares`."""
     engine = life_estimate(fit := for_drawing(fit), "this plot").engine
@@ -57,5 +57,9 @@ def draw_shares(
 
 
 SHARES = OwnFigure(
-    "Failure modes", draw_shares, lambda method, use, prob: {"at": use, "prob": prob}
+    "Failure modes",
+    "The share of failures that each cause has, at each stress. The cause that ruled the test need "
+    "not be the one that rules in use.",
+    draw_shares,
+    lambda method, use, prob: {"at": use, "prob": prob},
 )

@@ -115,4 +115,8 @@ class WuEngine(StepEngine):
         def in_report(method: str, *_: object) -> Mapping[str, object] | None:
             return {} if method == "posterior" and not self.known.given else None
 
-        return {"regions": OwnFigure("Wu's region", draw_regions, in_report)}
+        caption = (
+            "Each dot is a pair of values that the posterior finds possible. The outline is Wu's "
+            "confidence region, which uses no prior, and should hold most of them."
+        )
+        return {"regions": OwnFigure("Wu's region", caption, draw_regions, in_report)}

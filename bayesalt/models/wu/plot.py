@@ -1,17 +1,16 @@
 """Wu's joint confidence regions, drawn over the posterior."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesalt.drawing import MAIN, USE, axes, finish, time_label
+from bayesalt.drawing import MAIN, USE, Canvas, axes, finish, time_label
 from bayesalt.errors import FitError, unknown
 from bayesalt.fits.posterior import Posterior
 from bayesalt.fits.result import Result
 
 
 def draw_regions(
-    posterior: Result, parameter: str = "beta1", prob: float = 0.9, ax: Axes | None = None
+    posterior: Result, parameter: str = "beta1", prob: float = 0.9, ax: Canvas = None
 ) -> Figure:
     """`bayesalt.plots.regions`."""
     if not isinstance(posterior, Posterior):

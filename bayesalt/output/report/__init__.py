@@ -1,0 +1,1 @@
+"""One self-contained HTML page for a fit: the answer first, and then the evidence."""
