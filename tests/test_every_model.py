@@ -29,6 +29,7 @@ REFUSED_BY = {
     ),
     "parameters": {"ordered"},
     "acceleration_factor": {"ordered"},
+    "stress_for": {"gumbel", "ordered"},
     "life_stress": {"gumbel", "ordered"},
     "schedule": {*KINDS} - STEPPED,
     "regions": {*KINDS} - {"wu"},
@@ -101,6 +102,38 @@ def test_every_fit_answers_every_question(models, kind, verb):
         assert fit.reliability(b10, at)["estimate"].item() == pytest.approx(0.9)
 
 
+@pytest.mark.parametrize("verb", ["sample", "mle", "profile", "bootstrap"])
+def test_every_fit_comes_to_a_decision(models, kind, verb):
+    model, at = models[kind]
+    if kind in REFUSED_BY.get(verb, ()) or (kind, verb) == ("ordered", "mle"):
+        return
+    fit, t = FITS[verb](model), np.median(model.data.lower) / 4
+    b10, lower, upper = fit.quantile(0.1, at, 0.8, side="lower").iloc[0]
+    assert upper == np.inf
+    assert fit.meets(lower, 0.9, at) == pytest.approx(
+        0.8, abs=0.06 if verb == "bootstrap" else 0.005
+    )
+    left, whole = fit.reliability(t, at, age=t), fit.reliability(2 * t, at)
+    assert left["estimate"].item() >= whole["estimate"].item()
+    assert_sound(fit.quantile(0.05, at, age=t))
+    assert_sound(counts := fit.failures(500, t, at, age=t))
+    expected = round(500 * (1 - left["estimate"].item()))
+    assert counts["lower"].item() <= expected <= counts["upper"].item()
+    if verb == "profile":
+        return
+    mission = fit.summary(at=at, mission=2 * t).loc["reliability", ["estimate", "lower", "upper"]]
+    np.testing.assert_allclose(mission, whole.iloc[0])
+    name, *others = at or ["x"]
+    held = {other: at[other] for other in others}
+    found = attempt(kind, "stress_for", lambda: fit.stress_for(b10, 0.1, name, held))
+    assert found is None or found["estimate"].item() == pytest.approx(at[name], abs=1e-4)
+    if verb == "sample":
+        assert np.median(fit.draws("b10", at=at)) == pytest.approx(b10)
+        checks = fit.check(at)
+        assert checks["finding"].str.contains("Not tested").equals(checks["passed"].isna())
+        assert "reliability" in fit.sensitivity(at, mission=t).index
+
+
 def test_every_fit_is_saved(models, kind, tmp_path):
     model, at = models[kind]
     verbs = [verb for verb in FITS if kind not in REFUSED_BY.get(verb, ())]
@@ -164,11 +197,14 @@ def test_every_plot_draws_on_the_given_axes(models, kind, name):
 
 def test_reports_are_self_contained_and_in_order(models, kind, tmp_path):
     model, at = models[kind]
-    for fit in [sampled(model), *([] if kind in CODE else [model.mle()])]:
-        fit.report(tmp_path / "report.html", at)
+    t = np.median(model.data.lower) / 4
+    for fit in [sampled(model), *([model.mle()] if kind in ("step", "wu", "ordered") else [])]:
+        fit.report(tmp_path / "report.html", at, require=(t, 0.9))
         page = (tmp_path / "report.html").read_text(encoding="utf-8")
         headings = [heading.split()[0] for heading in re.findall("<h2>(.*?)</h2>", page)]
-        assert headings == ["Life", "Warnings", "Data", "Priors", "Comparison", "Plots", "Versions"]
-        assert all(escape(warning) in page for warning in fit.warnings)
+        assert headings == "The What Checks Plots Estimates Priors Data Terms".split()
+        assert page.index("The requirement") < page.index("What could")
+        assert all(escape(warning.split(" The check of")[0]) in page for warning in fit.warnings)
         assert page.count('src="data:image/png') == page.count("src=") >= 2
+        assert page.count("<figcaption>") == page.count("src=")
         assert not re.search("href=|<script|not drawn", page)

@@ -41,7 +41,8 @@ def test_attributes_arguments_and_answers_remain(name):
     for thing in (model, *fits.values()):
         now = released.surface(thing)
         for attribute, arguments in RECORD["surfaces"][type(thing).__name__].items():
-            assert now[attribute].startswith(arguments), (type(thing), attribute)
+            named = arguments.removesuffix(" sampling")  # That one collects further keywords.
+            assert now[attribute].startswith(named), (type(thing), attribute)
     recorded = {
         key.split()[1]: one for key, one in RECORD["answers"].items() if key.split()[0] == name
     }

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from bayesalt import drawing
@@ -129,7 +129,9 @@ def _levels(ax: Axes, fit: Result, name: str, held: dict[str, float], prob: floa
         there, here = (fit.quantile(0.5, one)["estimate"] for one in (held | {name: x}, stresses))
         medians = medians * there.to_numpy() / here.to_numpy()
     ax.vlines(x, medians[1], medians[2], color="black", linewidth=1.2, zorder=3)
-    ax.plot(x, medians[0], "D", color="black", mfc="white", zorder=4, label="level's own median")
+    ax.plot(
+        x, medians[0], "D", color="black", mfc="white", ms=5, zorder=4, label="level's own median"
+    )
 
 
 def _own_scale(ax: Axes, relation: Relation, x: Array) -> None:
@@ -144,9 +146,10 @@ def _own_scale(ax: Axes, relation: Relation, x: Array) -> None:
     ends = forward(x[[0, -1]])
     limits = backward(ends + np.ptp(ends) * np.array([-0.05, 0.05]))
     ax.set_xlim(limits[0], limits[1] if limits[1] > x[-1] else 2 * x[-1] - x[-2])
-    wide = relation.floor == 0 and x[-1] > 6 * x[0]
-    locator = LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(7, steps=[1, 2, 5, 10])
-    ticks = np.asarray(locator.tick_values(x[0], x[-1]))
-    ticks = ticks[(ticks >= x[0] - 1e-9 * abs(x[0])) & (ticks <= ax.get_xlim()[1])]
+    low, high = ax.get_xlim()
+    ticks = np.asarray(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    if relation.floor == 0 and high > 3 * low:
+        ticks = drawing.round_ticks(low, high, 8)
     ax.set_xticks(ticks, [label(tick) for tick in ticks])
     ax.xaxis.set_minor_locator(NullLocator())

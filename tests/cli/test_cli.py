@@ -200,3 +200,49 @@ def test_known_values_lots_modes_and_carried_priors(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["mle"]["loglik"] == pytest.approx(
         -243.5181, abs=1e-4
     )
+
+
+MOTORS = "fit motorettes --stress celsius:arrhenius --seed 1"
+
+
+def test_a_decision_at_several_stresses(run, mle):
+    line = f"{MOTORS} --use celsius=110,130 --use celsius=150 --require 20000:90% --side lower"
+    result = run(f"{line} --prior celsius=0.7:1 --report out.html --json")
+    model = mle.model.with_priors({"celsius": ba.Between(0.7, 1)})
+    for name, fit in (("mle", mle), ("posterior", model.sample(random_seed=1))):
+        uses = result[name]["uses"]
+        assert [one["verdict"] for one in uses] == ["met", "not shown", "not met"]
+        assert (result[name]["use"], result[name]["meets"]) == (uses[0]["use"], uses[0]["meets"])
+        for one in uses:
+            assert one["meets"] == fit.meets(20_000, 0.9, one["at"])
+            row = fit.reliability(20_000, one["at"], side="lower").iloc[0]
+            assert one["use"]["reliability"] == row.to_dict()
+            assert one["use"]["b10"]["upper"] == "Infinity"
+    assert result["checks"]["relation"] == mle.check().loc["relation"].to_dict()
+    assert "celsius = 150: not met" in run(f"{line} --method mle")
+
+
+def test_the_checks_always_run(run):
+    line = f"fit {REFERENCE}/cases/fatigue_limit.csv --stress mpa:power --method mle"
+    assert "relation, FAILED" in run(line)
+    assert "life-stress relation" in run(f"{line} --json")["warnings"][0]
+    result = run("fit glass_capacitors --stress celsius:arrhenius --method mle --mission 9 --json")
+    assert result["checks"]["relation"]["passed"] is None
+    assert "Column 'volts' (200, 250, 300, 350) is not in the model" in result["warnings"][0]
+    assert run("fit wu_step_stress --model wu --time-unit d --json")["time_unit"] == "days"
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--require 20000", "TIME:RELIABILITY"),
+        ("--require 20000:90", "between 0 and 1"),
+        ("--mission -1", "must be positive"),
+        ("--prior celsius=0.5", "NAME=LOW:HIGH"),
+        ("--prior celsius=0.8:0.5", "low below high"),
+        ("--use celsius=1,000", "not thousands"),
+        ("--time-unit days", "in hours, not days"),
+    ],
+)
+def test_a_bad_decision_is_one_line(run, flags, words):
+    assert words in run(f"{MOTORS} {flags}", 2)

@@ -111,6 +111,8 @@ def test_the_fatigue_limit():
     np.testing.assert_allclose(ends, known["limit_profile"], rtol=1e-4)
     with pytest.raises(ba.DataError, match=r"NaN.* at mpa = 200 with limit = 209\.7"):
         fit.quantile(0.1, {"mpa": 200})
+    relation = fit.check().loc["relation"]
+    assert (relation["statistic"], relation["df"]) == (pytest.approx(2.20, abs=0.005), 2)
     assert_clean(model.sample(random_seed=1))
 
 

@@ -4,8 +4,9 @@ from html import escape
 
 import numpy as np
 import pytest
-from helpers import HOSTILE, USE, motorettes
+from helpers import HOSTILE, USE, dataset, fluid, motorettes
 
+import bayesalt as ba
 from bayesalt import plots
 
 
@@ -43,3 +44,34 @@ def test_labels_stay_text_in_plots_and_in_jupyter(hostile):
     for shown in (hostile, hostile.model, hostile.model.data):
         assert escape(HOSTILE) in shown._repr_html_()
         assert not re.search("<img|<i>", shown._repr_html_())
+
+
+def test_a_right_relation_is_straight_and_coincident_units_are_counted(mle):
+    ax = plots.life_stress(mle, USE).axes[0]
+    x, y = ax.transData.transform(line_called(ax.figure, "50% failed").get_xydata()).T
+    np.testing.assert_allclose(y, np.interp(x, x[[0, -1]], y[[0, -1]]))
+    assert {"10", "3", "5", "2"} == {text.get_text() for text in ax.texts}
+    levels, medians = line_called(ax.figure, "level's own median").get_data()
+    failing = mle.model.data.query("celsius > 150")
+    each = ba.ConstantStress(failing, "weibull", {"celsius": "categorical"}).mle()
+    np.testing.assert_allclose(medians, each.quantile(0.5, {"celsius": levels})["estimate"], 1e-5)
+
+
+def test_each_level_has_its_panel_and_its_colour_everywhere():
+    fit = fluid().mle()
+    ordered = ba.ProschanSingpurwalla(fit.model.data, "kv").mle()
+    lines = {one.get_label(): one.get_color() for one in plots.survival(fit).axes[0].lines}
+    for figure in (plots.predictive(fit, 20), plots.rates(ordered), plots.survival(ordered)):
+        assert [ax.get_title("left") for ax in figure.axes] == [
+            f"kv = {kv}" for kv in range(26, 39, 2)
+        ]
+        for ax in figure.axes:
+            np.testing.assert_array_equal(ax.lines[-1].get_color(), lines[ax.get_title("left")])
+
+
+def test_a_tested_use_stress_is_drawn_once_and_changes_are_marked(mle):
+    bulbs = ba.StepStress(dataset("light_bulbs"), None, "weibull", {"volts": "power"}).mle()
+    for plot in (plots.survival, plots.hazard, plots.probability):
+        names = plot(mle, {"celsius": 170}).axes[0].get_legend_handles_labels()[1]
+        assert [name for name in names if "170" in name] == ["use: celsius = 170"]
+        assert line_called(plot(bulbs), "stress changes").get_xdata()[0] == 96

@@ -127,7 +127,7 @@ def _row[T: (Test, Stray)](
     if mode:
         skipped = listing(found.keys() - tests.keys())
         text = f"Mode {mode}{', the worst' * (len(tests) > 1)}: {text}"
-        text += f" Not tested: {skipped}." if skipped else ""
+        text += f" There is no such test of {skipped}." if skipped else ""
     statistic, df = (test.statistic, 1) if isinstance(test, Stray) else test.ratio[:2]
     return [statistic, df, p, p >= LEVEL, text]
 

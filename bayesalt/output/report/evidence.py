@@ -54,7 +54,7 @@ _TERMS = {
 
 def checks(brief: Brief) -> str:
     words = brief.checks["passed"].map({True: ": passed", False: ": failed"}).fillna("")
-    findings = brief.checks["finding"].items()
+    findings = brief.checks["finding"].where(words != ": failed", "See above.").items()
     return definitions({f"{name}".capitalize() + words[str(name)]: text for name, text in findings})
 
 

@@ -24,7 +24,7 @@ figcaption, .quiet, td span { color: #4a5663; font-size: .9em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .6rem 0 }
 th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #e8ecef }
 th, td { vertical-align: top }
-tbody th { text-align: left; overflow-wrap: anywhere; min-width: 5.5em }
+tbody th { text-align: left; overflow-wrap: anywhere; min-width: 6.6em }
 td span { display: block }
 .verdict { border-left: 6px solid; padding: .2rem 1rem; margin: 1rem 0; font-size: 1.1rem }
 .good { border-color: #2b7a3d; background: #eef7f0 }

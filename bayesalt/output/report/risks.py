@@ -84,10 +84,12 @@ def _rivals(brief: Brief) -> Iterator[Item]:
     best = min(found, key=lambda name: found[name][0])
     near = {name: one for name, one in found.items() if one[0] <= found[best][0] + _PLAUSIBLE}
     if "this model" not in near:
+        theirs = percent(found[best][2], estimated=True) if brief.require else ""
+        doubt = f" Its confidence in the requirement is {theirs}." * bool(theirs)
         yield (
             "Another model fits clearly better.",
             f"With {best}, the maximum-likelihood B10 life is {brief.time(found[best][1])}, not "
-            f"{number(found['this model'][1])}.",
+            f"{number(found['this model'][1])}.{doubt}",
         )
     if len(near) < 2:
         if best == "this model":

@@ -35,9 +35,11 @@ def write_report(
         where = None if at is None else engine.conditions(at)
         uses = [where.pick(i) for i in range(where.size)] if where else []
         brief = Brief(fit, uses, prob, required, mission, one_side(side) or "both")
-        opening, tables = answer(brief), evidence.estimates(brief)
-        priors, checks = evidence.priors(brief), evidence.checks(brief)
-        doubts = risks(brief, [*fit.warnings, *found])
+        opening, own = answer(brief), [*fit.warnings, *found]
+        with collected() as others:
+            tables, priors = evidence.estimates(brief), evidence.priors(brief)
+        more = [f"In the comparison of methods: {one}" for one in others if one not in own]
+        checks, doubts = evidence.checks(brief), risks(brief, [*own, *more])
         plots = "".join(figures(brief))
     if len(uses) > 1:
         doubts = paragraph(f"This, and the evidence below, is for use {place(uses[0])}.") + doubts
