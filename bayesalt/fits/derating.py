@@ -125,6 +125,8 @@ class Derating:
     def draws(self, log_lives: Callable[[float, Conditions], Array]) -> Array:
         """Each draw's own root, the nearest to the test, from its lives on a fine grid."""
         grid = np.sinh(np.linspace(-1, 1, _NODES) * np.arcsinh(self._reach))
+        relation = self._engine.test.relations[self._name]
+        g = relation.g(self._stress(grid))
         distances, found = np.abs(grid[:-1] + grid[1:]), []
         for i, time in self._points():
             with np.errstate(all="ignore"):
@@ -132,9 +134,9 @@ class Derating:
                 crossed = gaps[:, :-1] * gaps[:, 1:] <= 0
                 k, lines = np.where(crossed, distances, np.inf).argmin(axis=1), np.arange(len(gaps))
                 left, right = gaps[lines, k], gaps[lines, k + 1]
-                roots = grid[k] + np.diff(grid)[k] * left / (left - right)
-            beyond = np.where(np.abs(gaps[:, 0]) < np.abs(gaps[:, -1]), -np.inf, np.inf)
-            found.append(self._stress(np.where(crossed.any(axis=1), roots, beyond)))
+                roots = relation.inverse(g[k] + np.diff(g)[k] * left / (left - right))
+            beyond = np.where(np.abs(gaps[:, 0]) < np.abs(gaps[:, -1]), self._floor, np.inf)
+            found.append(np.where(crossed.any(axis=1), roots, beyond))
         return np.column_stack(found)
 
 

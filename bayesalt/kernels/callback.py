@@ -9,10 +9,10 @@ import numpy as np
 from numba import carray, types
 
 from bayesalt.common.arguments import Array
-from bayesalt.kernels import lots
+from bayesalt.kernels import flat, lots
 from bayesalt.kernels.carriers import carried
 from bayesalt.kernels.geometry import backward, forward
-from bayesalt.kernels.jit import c_function, inner, kernel
+from bayesalt.kernels.jit import allocating, c_function, inner
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.kernels.priors import bells, splines_and_bounds
 
@@ -23,8 +23,8 @@ _RECOVERABLE = 3  # The return code by which nutpie counts a step as a divergenc
 def pack(arrays: Sequence[Array]) -> Array:
     """Lay arrays end to end, behind a header of the total length and each one's place and shape.
 
-    The order is: table, factor, shear, cells, affine, adjustments, spec, segments, rows, weights;
-    and then, with lots, blocks and guides.
+    The order is: table, factor, shear, cells, affine, adjustments; and then the likelihood's. Those
+    are head and terms; or spec, segments, rows and weights, and with lots also blocks and guides.
     """
     tables = [np.atleast_2d(array) for array in arrays]
     ends = 1 + 3 * len(tables) + np.cumsum([table.size for table in tables])
@@ -32,14 +32,14 @@ def pack(arrays: Sequence[Array]) -> Array:
     return np.concatenate([ends[-1:], np.ravel(places), *(table.ravel() for table in tables)])
 
 
-@kernel
+@allocating
 def _unpack(packed: Array, number: int) -> Array:
     start, lines = int(packed[1 + 3 * number]), int(packed[2 + 3 * number])
     columns = int(packed[3 + 3 * number])
     return packed[start : start + lines * columns].reshape((lines, columns))
 
 
-@kernel
+@allocating
 def _enter(q: Array, packed: Array) -> tuple[Array, Array, Array, Array]:
     """z, x, theta, and theta's Jacobian in x."""
     at: Any = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
@@ -48,7 +48,7 @@ def _enter(q: Array, packed: Array) -> tuple[Array, Array, Array, Array]:
     return z, x, theta, jacobian
 
 
-@kernel
+@allocating
 def _leave(
     z: Array, x: Array, jacobian: Array, grad_theta: Array, packed: Array, grad_q: Array
 ) -> float:
@@ -82,6 +82,16 @@ def _log_posterior(size: Any, point: Any, gradient: Any, value: Any, data: Any) 
     return _status(value[0], carray(gradient, size))
 
 
+def _flat(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
+    packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
+    at: Any = np.int64(6)
+    z, x, theta, jacobian = _enter(carray(point, size), packed)
+    head, terms = _unpack(packed, at)[0], _unpack(packed, at + 1)
+    total, grad_theta = flat.log_likelihood(theta, head, terms, head[:0])
+    value[0] = total + _leave(z, x, jacobian, grad_theta, packed, carray(gradient, size))
+    return _status(value[0], carray(gradient, size))
+
+
 def _with_lots(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
     """q goes on with an entry for each lot. If it does not, those entries are taken as 0."""
     packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
@@ -101,10 +111,10 @@ def _with_lots(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> i
 
 
 @cache
-def log_posterior(with_lots: bool = False) -> Any:
-    """The compiled function; its ``address`` is the C pointer."""
+def log_posterior(tables: int) -> Any:
+    """Compiled for a likelihood of so many tables; its ``address`` is the C pointer."""
     signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-    return c_function(_with_lots if with_lots else _log_posterior, signature)
+    return c_function({2: _flat, 4: _log_posterior, 6: _with_lots}[tables], signature)
 
 
 def _copy(size: Any, _: Any, point: Any, out: Any, __: Any) -> int:

@@ -1,4 +1,4 @@
-"""Survival, hazard, quantiles and means along stress paths, for many parameter vectors at once.
+"""Survival, hazard and quantiles along stress paths, for many parameter vectors at once.
 
 ``thetas`` has a line for each parameter vector. ``times`` and ``log_survivals`` have a column for
 each entry of ``paths``, and either one line or a line for each parameter vector.
@@ -12,8 +12,8 @@ from bayesalt.common.arguments import Array
 from bayesalt.kernels import rules
 from bayesalt.kernels.gengamma import log1mexp
 from bayesalt.kernels.jit import inner, kernel
-from bayesalt.kernels.laws import HAZARD, SURVIVAL, log_mean, softplus
-from bayesalt.kernels.rules import D_SPENT, LAMBDA, LOCATION, SIGMA, locate, log_curve, prepare
+from bayesalt.kernels.laws import HAZARD, SURVIVAL, softplus
+from bayesalt.kernels.rules import D_SPENT, locate, log_curve, prepare
 from bayesalt.kernels.tables import EXPOSURE, LATER, PERIOD, Spec, read_spec
 
 
@@ -116,17 +116,3 @@ def log_lives(
             )[0]
             lives[d, i] = _log_life(spec, segments, state, paths[i], log_s)
     return lives
-
-
-@kernel
-def log_means(thetas: Array, layout: Array, segments: Array, lines: Array) -> Array:
-    """The log mean life that the family has if held at the stress of each of these segments."""
-    spec = read_spec(layout)
-    state = np.empty((segments.shape[0], D_SPENT + thetas.shape[1]))
-    scratch, means = np.empty(thetas.shape[1]), np.empty((thetas.shape[0], lines.size))
-    for d in range(thetas.shape[0]):
-        prepare(thetas[d], spec, segments, state, scratch)
-        for i in range(lines.size):
-            j = lines[i]
-            means[d, i] = state[j, LOCATION] + log_mean(spec.law, state[j, SIGMA], state[j, LAMBDA])
-    return means

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.kernels.jit import inner
+from bayesalt.kernels.jit import fused, inner
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -124,15 +124,15 @@ def _ratio_by_quadrature(w: float, lam: float) -> tuple[float, float]:
     return math.log(total * reach), moment / total
 
 
-@inner
+@fused
 def _lower_series(k: float, u: float, dk: float, du: float) -> tuple[float, float]:
     """ln[P(k, u) Gamma(k) e^u / u^k], and its derivative along (dk, du)."""
     term, d_term = 1 / k, -dk / (k * k)
     total, d_total = term, d_term
     for n in range(1, 1000):
         share = 1 / (k + n)
-        d_term = (d_term * u + term * (du - u * dk * share)) * share
-        term *= u * share
+        ratio = u * share
+        term, d_term = term * ratio, d_term * ratio + term * ((du - ratio * dk) * share)
         total += term
         d_total += d_term
         if term < 1e-17 * total:

@@ -1,8 +1,11 @@
 """Compile kernels, with a disk cache that any change to this folder invalidates."""
 
+import multiprocessing
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -22,22 +25,33 @@ _HOME = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
 _CACHE = os.path.join(numba.config.CACHE_DIR or _HOME, "bayesalt", FINGERPRINT)
 
 
+@cache
+def _announce() -> None:
+    """Once in a process, and not in its workers."""
+    if sys.stderr and multiprocessing.parent_process() is None:
+        print("bayesalt is compiling its kernels; later runs find them on disk.", file=sys.stderr)
+
+
 class _Forgiving:
     """A function's disk cache, which only ever saves time: if it is damaged or full, compile."""
 
     def __init__(self, cache: Any) -> None:
         self._cache = cache
+        self._own = cache._py_func.__module__.startswith("bayesalt.")
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
     def load_overload(self, *arguments: Any) -> Any:
+        found = None
         try:
-            return self._cache.load_overload(*arguments)
+            found = self._cache.load_overload(*arguments)
         except Exception:  # Unpickling a damaged file can raise nearly anything.
             with suppress(OSError):
                 self._cache.flush()
-            return None
+        if found is None and self._own:
+            _announce()
+        return found
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):
@@ -85,6 +99,22 @@ def inner[F: Callable[..., Any]](function: F) -> F:
     return _jit(function, no_cpython_wrapper=True, _nrt=False)
 
 
+def allocating[F: Callable[..., Any]](function: F) -> F:
+    """`inner`, for a function that makes or reshapes arrays."""
+    return _jit(function, no_cpython_wrapper=True)
+
+
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """`inner`, for a function in the loop over rows, whose call costs more than its work."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def fused[F: Callable[..., Any]](function: F) -> F:
+    """`inlined`, with a product and a sum as one instruction where the processor has that."""
+    options = {"forceinline": True, "fastmath": {"contract"}}
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, **options)
+
+
+def summing[F: Callable[..., Any]](function: F) -> F:
+    """`inner`, with sums taken in any order. Infinities and NaN keep their meaning."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath={"contract", "reassoc"})

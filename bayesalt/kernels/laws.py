@@ -7,6 +7,7 @@ distribution function and quantiles follow from those.
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels import gengamma
@@ -17,7 +18,7 @@ from bayesalt.kernels.jit import inner, kernel
 SMALLEST_EXTREME, LARGEST_EXTREME, NORMAL, LOGISTIC, GENGAMMA = 1, -1, 2, 3, 4
 
 # What to evaluate. They are floats because Numba compiles anew for each literal integer.
-DENSITY, SURVIVAL, CDF, HAZARD, QUANTILE = 0.0, 1.0, 2.0, 3.0, 4.0
+DENSITY, SURVIVAL, CDF, HAZARD, QUANTILE, MEAN = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
 
 
 @inner
@@ -113,9 +114,17 @@ def quantile(law: int, log_odds: float, shape: Shape) -> tuple[float, float, flo
     return sign * w, spread * math.exp(-softplus(-abs(log_odds))), d_lam * spread
 
 
+@inner
+def log_mean(law: int, sigma: float, lam: float) -> float:
+    """ln E exp(sigma W); infinite where the upper tail is too heavy."""
+    if law == LOGISTIC:
+        return math.log(math.pi * sigma / math.sin(math.pi * sigma)) if sigma < 1 else math.inf
+    return gengamma.log_mean(sigma, float(law) if abs(law) == SMALLEST_EXTREME else lam)
+
+
 @kernel
 def standard(law: int, what: float, x: Array, lam: Array) -> tuple[Array, Array, Array]:
-    """`evaluate` or `quantile` over vectors: values, and derivatives in x and lambda."""
+    """`evaluate`, `quantile` or `log_mean` over vectors: values, and slopes in x and lambda."""
     value, d_x, d_lam = np.empty(x.size), np.empty(x.size), np.empty(x.size)
     shape = shape_of(0.0)
     for i in range(x.size):
@@ -123,14 +132,15 @@ def standard(law: int, what: float, x: Array, lam: Array) -> tuple[Array, Array,
             shape = shape_of(lam[i])
         if what == QUANTILE:
             value[i], d_x[i], d_lam[i] = quantile(law, x[i], shape)
+        elif what == MEAN:
+            value[i], d_x[i], d_lam[i] = log_mean(law, x[i], lam[i]), math.nan, math.nan
         else:
             value[i], d_x[i], d_lam[i] = evaluate(law, what, x[i], shape)
     return value, d_x, d_lam
 
 
-@inner
-def log_mean(law: int, sigma: float, lam: float) -> float:
-    """ln E exp(sigma W); infinite where the upper tail is too heavy."""
-    if law == LOGISTIC:
-        return math.log(math.pi * sigma / math.sin(math.pi * sigma)) if sigma < 1 else math.inf
-    return gengamma.log_mean(sigma, float(law) if abs(law) == SMALLEST_EXTREME else lam)
+def broadcast(law: int, what: float, x: ArrayLike, lam: ArrayLike) -> Array:
+    """`standard`'s values, for arguments that broadcast."""
+    points = np.empty((2, *np.broadcast(x, lam).shape))
+    points[0], points[1] = x, lam
+    return standard(law, what, *points.reshape(2, -1))[0].reshape(points.shape[1:])

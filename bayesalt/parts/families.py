@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array
@@ -39,9 +38,7 @@ class Family:
 
     def standard(self, what: float, x: ArrayLike, lam: ArrayLike) -> Array:
         """`laws.standard`'s values, for arguments that broadcast."""
-        points, shapes = np.broadcast_arrays(np.asarray(x, float), np.asarray(lam, float))
-        values = laws.standard(self.law, what, points.flatten(), shapes.flatten())[0]
-        return values.reshape(points.shape)
+        return laws.broadcast(self.law, what, x, lam)
 
     def lambda_of[T](self, sigma: T, lam: T) -> T | float:
         """The law's lambda, given sigma and the family's own lambda if it has one."""

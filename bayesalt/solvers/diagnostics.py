@@ -9,6 +9,7 @@ from bayesalt.common.arguments import Array
 from bayesalt.solvers.quantity import Link
 
 MAX_RHAT, MIN_ESS = 1.01, 400
+_MOST_COMPARED = 100
 
 
 class Diagnostics(NamedTuple):
@@ -54,19 +55,29 @@ class Diagnostics(NamedTuple):
         return notes
 
 
+def _originals(draws: Array) -> Array:
+    """For each column, the first of which it is only a shifted and stretched copy."""
+    if draws.shape[1] > _MOST_COMPARED:
+        return np.arange(draws.shape[1])
+    same = np.atleast_2d(np.corrcoef(draws.T)) > 1 - 1e-13
+    return (same | np.eye(len(same), dtype=bool)).argmax(axis=0)
+
+
 @np.errstate(all="ignore")
 def diagnose(draws: Array, stats: xr.Dataset | None) -> Diagnostics:
     """Diagnose draws indexed by chain, draw and variable, with the sampler's statistics if any."""
     from arviz_stats.base import array_stats
 
-    chains = np.moveaxis(draws, -1, 0)
-    varies, count = np.ptp(draws, axis=(0, 1)) != 0, float(draws[..., 0].size)  # Not if fixed.
+    flat = draws.reshape(-1, draws.shape[-1])
+    varies, count = np.ptp(flat, axis=0) != 0, float(len(flat))  # Not if fixed.
     varies |= ~varies.any()
+    kept, back = np.unique(_originals(flat), return_inverse=True)
+    chains = np.moveaxis(draws, -1, 0)[kept]
     r_hat = array_stats.rhat(chains) if len(draws) > 1 else np.full(len(chains), np.nan)
     return Diagnostics(
-        np.where(varies, r_hat, 1.0),
-        np.where(varies, array_stats.ess(chains), count),
-        np.where(varies, array_stats.ess(chains, method="tail", prob=(0.05, 0.95)), count),
+        np.where(varies, r_hat[back], 1.0),
+        np.where(varies, array_stats.ess(chains)[back], count),
+        np.where(varies, array_stats.ess(chains, method="tail", prob=(0.05, 0.95))[back], count),
         0 if stats is None or "diverging" not in stats else int(stats["diverging"].values.sum()),
     )
 

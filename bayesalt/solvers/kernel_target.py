@@ -17,7 +17,7 @@ from bayesalt.parts.priors import Prior
 from bayesalt.solvers.coordinates import Coordinates
 from bayesalt.solvers.mode import broad_information
 from bayesalt.solvers.newton import information, maximise, spectrum
-from bayesalt.solvers.nuts import Target
+from bayesalt.solvers.nuts import Target, is_tested_nutpie
 from bayesalt.solvers.spline import spline_of
 
 if TYPE_CHECKING:
@@ -31,8 +31,6 @@ _NEAREST = 14.0  # In z: any nearer to a bound, the distance to it loses its dig
 
 class KernelTarget(Target):
     """The log posterior in the coordinates that `kernels.geometry` describes."""
-
-    _lots = False
 
     def __init__(
         self,
@@ -58,8 +56,8 @@ class KernelTarget(Target):
         if first[0] and self._free[0] and not bounded[0]:
             self._table[:, CARRY] = -first / first[0] * bounded
         # With fewer rows, several threads would only fight over the interpreter's lock.
-        self.parallel = len(tables[2]) > 2000
-        self._function = _SIGNATURE(callback.log_posterior(self._lots).address)
+        self.parallel = max(one.size for one in tables) > 8000
+        self._function = _SIGNATURE(callback.log_posterior(len(tables)).address)
         self._whiten(np.zeros(self.size), np.eye(self.size))
 
     def __call__(self, q: Array) -> tuple[float, Array]:
@@ -128,12 +126,12 @@ class KernelTarget(Target):
         """
         import nutpie
 
-        if not nutpie.__version__.startswith("0.16."):
+        if not is_tested_nutpie():
             _slower(f"nutpie {nutpie.__version__} is not a release that was tested")
             return None
         known = {
             "dims": {},
-            "compiled_logp_func": callback.log_posterior(self._lots),
+            "compiled_logp_func": callback.log_posterior(len(self._tables)),
             "compiled_expand_func": callback.keep_draw(),
             "initial_point_func": self.initial_point,
             "user_data": self._packed,

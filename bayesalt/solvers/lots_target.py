@@ -15,8 +15,6 @@ _ROUNDS = 3  # Of making the guides, and finding the mode under them.
 class LotsTarget(KernelTarget):
     """q and x both go on with an entry for each lot."""
 
-    _lots = True
-
     def __init__(
         self, tables: Tables, coordinates: Coordinates, shear: Array, weight: float
     ) -> None:

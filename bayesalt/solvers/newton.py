@@ -60,6 +60,10 @@ def maximise(
 ) -> Optimum:
     """Climb until the gain that Newton's step predicts is below ``tolerance``."""
     x, width, radius = np.minimum(np.maximum(start, low), high), np.ones(start.size), 2.0
+    if approach := getattr(objective, "approach", None):  # The same steps, compiled.
+        top = approach(x, low, high, tolerance, width)
+        if not math.isnan(top):
+            return Optimum(x, top, True, width)
     value, grad = objective(x)
     for _ in range(MAX_ITERATIONS):
         if not math.isfinite(value + grad.sum()):

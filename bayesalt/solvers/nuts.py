@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -133,9 +133,17 @@ def _arviz_defaults() -> AbstractContextManager[object]:
 
 
 def run_nutpie(
-    compiled: "CompiledModel", settings: Settings, target_accept: float, seed: int, cores: int
-) -> xr.DataTree:
-    """Run the chains to their end. Left alone, nutpie answers Ctrl-C with a shortened trace."""
+    compiled: "CompiledModel",
+    settings: Settings,
+    target_accept: float,
+    seed: int,
+    cores: int,
+    raw: bool = False,
+) -> Any:
+    """Run the chains to their end. Left alone, nutpie answers Ctrl-C with a shortened trace.
+
+    The result is a DataTree, or if ``raw`` nutpie's own tables.
+    """
     import nutpie
 
     sampler = nutpie.sample(
@@ -149,6 +157,7 @@ def run_nutpie(
         save_warmup=False,
         progress_bar=show_progress(settings.progressbar),
         blocking=False,
+        return_raw_trace=raw,
     )
     try:
         with _arviz_defaults():
@@ -170,6 +179,31 @@ def kept_stats(trace: xr.DataTree) -> xr.Dataset:
     return trace["sample_stats"].to_dataset().drop_vars("divergence_message", errors="ignore")
 
 
+def is_tested_nutpie() -> bool:
+    """Whether nutpie is of the release series whose undocumented parts were tested."""
+    import nutpie
+
+    return nutpie.__version__.startswith("0.16.")
+
+
+def _unpacked(trace: Any, settings: Settings) -> tuple[Array, xr.Dataset]:
+    """The draws and statistics after tuning. nutpie's own conversion takes longer than sampling."""
+    import pyarrow
+
+    draws, stats = (
+        pyarrow.Table.from_batches([pyarrow.record_batch(one)[-settings.draws :] for one in chains])
+        for chains in trace.get_arrow_trace()
+    )
+    shape, found = (settings.chains, settings.draws), {}
+    for name, column in zip(stats.column_names, stats.columns):
+        if pyarrow.types.is_primitive(column.type) and name not in ("chain", "draw", "tuning"):
+            filled = column.fill_null(0) if pyarrow.types.is_integer(column.type) else column
+            found[name] = ("chain", "draw"), filled.to_numpy().reshape(shape).copy()
+    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    q = draws["q"].combine_chunks().flatten().to_numpy().copy()
+    return q, xr.Dataset(found, coords, {"inference_library": "nutpie"})
+
+
 def _run(
     target: Target, settings: Settings, accept: float, rng: np.random.Generator
 ) -> tuple[Array, xr.Dataset]:
@@ -177,9 +211,12 @@ def _run(
     compiled = target.native()
     cores = (os.cpu_count() or 1) if compiled or target.parallel else 1
     seed = int(rng.integers(2**63))
-    trace = run_nutpie(compiled or _through_python(target), settings, accept, seed, cores)
-    q = trace["posterior"].to_dataset()["q"].values
-    return np.ascontiguousarray(q.reshape(-1, target.size)), kept_stats(trace)
+    raw = is_tested_nutpie()
+    trace = run_nutpie(compiled or _through_python(target), settings, accept, seed, cores, raw)
+    q, stats = (
+        _unpacked(trace, settings) if raw else (trace["posterior"]["q"].values, kept_stats(trace))
+    )
+    return np.ascontiguousarray(q.reshape(-1, target.size)), stats
 
 
 class Run(NamedTuple):

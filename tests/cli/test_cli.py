@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -20,6 +21,7 @@ def run(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             code = stop.code
         out, err = capsys.readouterr()
+        err = re.sub("bayesalt is compiling.*\n", "", err)
         assert code == status, err
         if status:
             assert out == ""

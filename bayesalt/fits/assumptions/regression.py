@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.common.arguments import Array, Objective
-from bayesalt.kernels import curves
 from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, OFFSET, Spec
 from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.families import FAMILIES, LAMBDA_LIMIT, Family
 from bayesalt.parts.likelihood import KernelLikelihood
+from bayesalt.parts.lives import log_lives, tails
 from bayesalt.parts.paths import Paths, paths_of
 from bayesalt.parts.relations import Relation
 from bayesalt.parts.rows import Rows, group_rows
@@ -91,7 +91,7 @@ class Regression:
 
     def _climb(self, tolerance: float) -> tuple[Objective, Optimum, Array]:
         (layout, segments, theta, free), rows = self._kernel(), self.rows
-        kernel = KernelLikelihood.of(layout, segments, rows, self.paths.first)
+        kernel = KernelLikelihood(layout, segments, rows, self.paths.first)
         likelihood: Objective = kernel
         first = 1 + self.location.shape[1]
         reach = np.where(np.arange(theta.size) < first, np.inf, _LOG_SPREAD_REACH)
@@ -140,17 +140,19 @@ class Regression:
             segments[: self.paths.ends.size, OFFSET] += effects[self.lots.codes].repeat(
                 self.paths.sizes
             )
-        log_s, paths = -rng.exponential(size=(1, units.group.size)), self.paths.first[units.group]
-        logs = curves.log_lives(theta[None], layout, segments, paths, units.entry, log_s)[0]
+        log_s = -rng.exponential(size=(1, units.group.size))
+        logs = log_lives(
+            theta[None], (layout, segments, self.paths.first), units.group, units.entry, log_s
+        )[0]
         return np.maximum(np.exp(logs.clip(-690, 690)), np.nextafter(units.entry, np.inf))
 
     def residuals(self) -> "Regression":
         """The Weibull regression of this one's Cox-Snell residuals."""
         layout, segments, theta, _ = self._kernel()
-        paths = self.paths.first[self.rows.group]
+        tables = layout, segments, self.paths.first
 
         def hazards(times: Array) -> Array:
-            return -curves.curves(theta[None], layout, segments, paths, times[None].copy())[0][0]
+            return -tails(theta[None], tables, self.rows.group, times[None])[0][0]
 
         size = self.paths.first.size
         location = self.location if self.paths.constant else np.ones((size, 1))

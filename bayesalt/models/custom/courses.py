@@ -14,10 +14,11 @@ from bayesalt.graph.courses import Joins
 from bayesalt.graph.distributions import FARTHEST
 from bayesalt.kernels.tables import DESIGN, FREE_LAMBDA, Spec
 from bayesalt.models.custom.program import Program
-from bayesalt.models.engine.core import KernelCourse
+from bayesalt.models.engine.courses import KernelCourse
 from bayesalt.models.inversion import solved_lives
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.families import Family
+from bayesalt.parts.lives import Steady
 from bayesalt.parts.paths import Paths
 from bayesalt.parts.relations import label
 
@@ -108,20 +109,27 @@ class FamilyCourse(TracedCourse):
             table[:, DESIGN], table[:, DESIGN + 1], own[0, 2] = mu, log_sigma, lam
             yield course, own, lines[min(i, len(lines) - 1)][None]
 
+    def _steady(self, thetas: Array, which: Array) -> Steady:
+        """Each condition's first segment, held."""
+        (mu, log_sigma, lam), lines = self.located(thetas), self._paths.first[which]
+        return Steady(int(self._layout[0]), mu[:, lines], log_sigma[:, lines], lam[:, None])
+
     def curves(self, thetas: Array, which: Array, times: Array) -> Curves:
+        if self._paths.constant:
+            return Curves(*self._steady(thetas, which).curves(times))
         found = [course.curves(own, which, line) for course, own, line in self._each(thetas, times)]
         return Curves(*np.concatenate(found, axis=1))
 
     def log_lives(self, thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
+        if self._paths.constant:
+            return self._steady(thetas, which).log_lives(entries, log_survivals)
         each = self._each(thetas, log_survivals)
         return np.vstack(
             [course.log_lives(own, which, entries, line) for course, own, line in each]
         )
 
     def log_means(self, thetas: Array) -> Array:
-        return np.concatenate(
-            [course.log_means(own) for course, own, _ in self._each(thetas, thetas)]
-        )
+        return self._steady(thetas, np.arange(self._paths.first.size)).log_means()
 
     def defined(self, thetas: Array, segment: int) -> Array:
         stresses = [one[[segment]] for one in self._stresses]

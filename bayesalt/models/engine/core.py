@@ -1,8 +1,7 @@
 """What every built-in model with a life distribution shares: a family, a design and a rule."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,9 +9,9 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import last_seen
-from bayesalt.fits.interface import Course, Curves, LifeEngine, Likelihood, Paper
-from bayesalt.kernels import curves
+from bayesalt.fits.interface import Course, LifeEngine, Likelihood, Paper
 from bayesalt.kernels.tables import EXPOSURE, FREE_LAMBDA, LAMBDA_IS_SIGMA, Spec
+from bayesalt.models.engine.courses import KernelCourse
 from bayesalt.models.engine.known import Known
 from bayesalt.models.engine.parameters import LinearParameters, Parameter
 from bayesalt.parts.conditions import Conditions
@@ -124,7 +123,7 @@ class KernelCore(LifeEngine):
     def kernel_of(self, rows: Rows) -> KernelLikelihood:
         """The likelihood of rows that are independent."""
         paths = self.test.paths(rows)
-        return KernelLikelihood.of(self.layout, self.segments(paths), rows, paths.first)
+        return KernelLikelihood(self.layout, self.segments(paths), rows, paths.first)
 
     @cached_property
     def kernel(self) -> KernelLikelihood:
@@ -133,7 +132,7 @@ class KernelCore(LifeEngine):
     def along(self, paths: Paths) -> Course:
         return self.kernel_course(paths)
 
-    def kernel_course(self, paths: Paths) -> "KernelCourse":
+    def kernel_course(self, paths: Paths) -> KernelCourse:
         return KernelCourse(self.layout, self.segments(paths), paths.first, self.keeps_family)
 
     def paper(self, theta: Array) -> Paper:
@@ -158,33 +157,3 @@ class KernelCore(LifeEngine):
 def first_failure(rows: Rows) -> float:
     """With no failure, the last time that a unit was seen."""
     return float(rows.upper.min() if rows.failed.any() else rows.lower.max())
-
-
-@dataclass(frozen=True)
-class KernelCourse(Course):
-    """The kernels' curves. ``first`` is each condition's path in ``segments``."""
-
-    layout: Array
-    segments: Array
-    first: Array
-    keeps_family: bool = True
-    check: Callable[[Array], None] | None = None
-
-    def audit(self, thetas: Array, links: Array, times: Array | None) -> None:
-        if self.check:
-            self.check(thetas)
-
-    def curves(self, thetas: Array, which: Array, times: Array) -> Curves:
-        tables = self.layout, self.segments, self.first[which]
-        return Curves(*curves.curves(thetas, *tables, np.ascontiguousarray(times)))
-
-    def log_lives(self, thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
-        tables = self.layout, self.segments, self.first[which]
-        return curves.log_lives(thetas, *tables, entries, log_survivals)
-
-    def log_means(self, thetas: Array) -> Array | None:
-        if not self.keeps_family:
-            return None
-        means = curves.log_means(thetas, self.layout, self.segments, self.first)
-        threshold = Spec(*self.layout).threshold
-        return np.log(np.exp(means) + threshold * thetas[:, -1:]) if threshold else means

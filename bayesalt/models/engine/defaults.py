@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels.carriers import LOG_HAZARD
-from bayesalt.kernels.tables import DESIGN, FREE_LAMBDA, PATH
+from bayesalt.kernels.tables import DESIGN, FREE_LAMBDA
 from bayesalt.models.engine.core import Default, KernelCore
 from bayesalt.models.engine.evidence import Evidence
 from bayesalt.models.engine.parameters import Parameter
@@ -72,7 +72,7 @@ class RegressionDefaults:
         design = np.zeros(first + engine.spec.scales)
         design[[0, first][: 1 + bool(engine.spec.scales)]] = 1.0
         if not engine.test.tested.schedules:
-            lines = engine.kernel.segments[engine.kernel.rows[:, PATH].astype(int)]
+            lines = engine.kernel.segments[rows.group]
             design = np.average(lines[:, DESIGN:], axis=0, weights=exposures)
         row = np.zeros(engine.parameters.size)
         row[:first], scales = design[:first], dict(enumerate(design[first:].tolist(), first))
@@ -148,7 +148,7 @@ class RegressionDefaults:
                 low, high, column = points[:, i].min(), points[:, i].max(), segments[:, DESIGN + i]
                 inside = column.clip(low, high)
                 segments[:, DESIGN + i] = (inside + column) / 2 if high > low else inside
-        values = engine.kernel._replace(segments=segments).pointwise(self._rough[None])[0]
+        values = replace(engine.kernel, segments=segments).pointwise(self._rough[None])[0]
         expected = np.nan_to_num(-np.bincount(rows.group, rows.weight * values), nan=np.inf)
         return np.where(core, 1.0, (expected / _BEARS).clip(0, 1))
 

@@ -194,7 +194,8 @@ class KernelPriors(PriorSet):
         return found
 
     def target(self, part: Coordinates, shear: Array, weight: float) -> KernelTarget:
-        return KernelTarget(self.engine.kernel, part, shear, weight)
+        kernel = self.engine.kernel
+        return KernelTarget(kernel.flat or kernel.tables, part, shear, weight)
 
     def carried(self, x: Array, names: Sequence[str] | None, weight: float) -> dict[str, Prior]:
         return carrying.carried(self.engine, self.thetas(x), names, weight)

@@ -17,7 +17,8 @@ from bayesalt.fits.interface import Likelihood
 from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, Spec
 from bayesalt.models.engine import variants
 from bayesalt.models.engine.builtin import BuiltinEngine
-from bayesalt.models.engine.core import Default, KernelCourse, first_failure
+from bayesalt.models.engine.core import Default, first_failure
+from bayesalt.models.engine.courses import KernelCourse
 from bayesalt.models.engine.defaults import RegressionDefaults
 from bayesalt.models.engine.evidence import Evidence
 from bayesalt.models.engine.known import Fixed

@@ -10,7 +10,7 @@ from bayesalt.common.arguments import Array
 from bayesalt.fits.interface import Course, Curves
 from bayesalt.kernels.lots import new_lot_curves
 from bayesalt.kernels.tables import Spec
-from bayesalt.models.engine.core import KernelCourse
+from bayesalt.models.engine.courses import KernelCourse
 from bayesalt.models.inversion import solved_lives
 from bayesalt.models.lots.likelihood import own_segments
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.models.engine.regression import RegressionEngine
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.likelihood import KernelLikelihood
@@ -48,7 +49,7 @@ class _View:
         """With other weights."""
         assert isinstance(self.likelihood, KernelLikelihood)
         padded = np.r_[weights, np.zeros(self._order.size - weights.size)]
-        return self.likelihood._replace(weights=padded[self._order])(theta)[1]
+        return log_likelihood(theta, *self.likelihood.tables[:3], padded[self._order])[1]
 
 
 class Split:
