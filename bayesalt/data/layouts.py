@@ -61,8 +61,9 @@ def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> L
     lower, upper = _bounds(columns, status, roles.statuses[:1])
     if "time" in roles.named:
         columns.refuse(upper == 0, "time", "a failure's time must be positive, not {value:g}")
-    count, entry = columns.get("count", 1.0), np.nan_to_num(columns.get("entry", 0.0))
+    count, entry = columns.get("count", 1.0), columns.get("entry", 0.0)
     if "entry" in roles.named:
+        entry = np.nan_to_num(entry)
         columns.refuse(upper <= entry, "entry", "the unit failed at or before its entry, {value:g}")
         early = (lower < entry) & (upper == np.inf)
         columns.refuse(early, "entry", "the unit was last seen before its entry, {value:g}")

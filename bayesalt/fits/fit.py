@@ -54,7 +54,8 @@ class Fit[M](Result[M]):
     def se(self) -> pd.Series:
         """The parameters' standard errors by name; for a posterior, standard deviations."""
         deviations = self._estimate.deviations(familiar=False)
-        return pd.Series(deviations, self.params.index, name=self._estimate.spread)
+        index = self._engine.parameters.quantity().index
+        return pd.Series(deviations, index, name=self._estimate.spread, copy=False)
 
     def _answer(self, quantity: Quantity, prob: float, side: str) -> pd.DataFrame:
         table = self._estimate.bounded(quantity, prob, side)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,12 @@ class Support(NamedTuple):
 
     def describe(self, i: int) -> str:
         return "positive" if self.positive[i] else f"between {self.low[i]:g} and {self.high[i]:g}"
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Making an index of text takes a tenth of the time of a small fit."""
+    return pd.Index(names)
 
 
 class Parameters(ABC):
@@ -106,7 +113,7 @@ class Parameters(ABC):
         names = [*self.names, *(self.familiar if familiar else ())]
         chosen = slice(len(names))
         return Quantity(
-            pd.Index(names),
+            _index(tuple(names)).copy(),
             lambda thetas: self.links(thetas, familiar),
             self.support.of(chosen).values,
             irregular=None if self.irregular is None else self.irregular[chosen],

@@ -52,7 +52,7 @@ class ParametricModel(Model):
         FitError
             If no finite maximum exists, or the search does not converge.
         """
-        theta, _, cov, notes = self._engine.maximum()
+        theta, _, cov, notes, _ = self._engine.maximum()
         notes = (*notes, *extension_notes(self))
         warn(notes)
         return MLE(self, Likeliest(self._engine, theta, cov), notes)

@@ -128,7 +128,7 @@ class Sampled(Chains, FromPriors):
     @cached_property
     def _profiled(self) -> Profiled | str:
         try:
-            theta, _, cov, _ = self.engine.maximum()
+            theta, _, cov, *_ = self.engine.maximum()
         except FitError as error:
             return f"the MLE fails ({str(error).partition(':')[0]})"
         if self.engine.threshold(theta) is not None:

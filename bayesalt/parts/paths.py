@@ -33,7 +33,7 @@ class Paths(NamedTuple):
     @property
     def sizes(self) -> Array:
         """How many segments each condition has."""
-        return np.diff(self.first, append=self.ends.size)
+        return np.concatenate([self.first[1:], [self.ends.size]]) - self.first
 
     @property
     def constant(self) -> bool:
@@ -41,7 +41,7 @@ class Paths(NamedTuple):
 
     @property
     def starts(self) -> Array:
-        starts = np.roll(self.ends, 1)
+        starts = np.concatenate([[0.0], self.ends[:-1]])
         starts[self.first] = 0.0
         return starts
 
@@ -55,10 +55,11 @@ class Paths(NamedTuple):
 
     def table(self, offset: Array, design: Array) -> Array:
         """The ``segments`` of `kernels.tables`."""
-        table, sizes = np.zeros((self.ends.size, DESIGN + design.shape[1])), self.sizes
-        table[:, START], table[:, END] = self.starts, self.ends
-        table[:, OFFSET], table[:, DESIGN:] = offset, design
-        table[:, LATER] = np.repeat(self.first + sizes - 1, sizes) - np.arange(self.ends.size)
+        table = np.zeros((self.ends.size, DESIGN + design.shape[1]))
+        table[:, END], table[:, OFFSET], table[:, DESIGN:] = self.ends, offset, design
+        if not self.constant:
+            sizes, table[:, START] = self.sizes, self.starts
+            table[:, LATER] = np.repeat(self.first + sizes - 1, sizes) - np.arange(self.ends.size)
         table[self.first, PERIOD] = self.periods
         return table
 

@@ -1,5 +1,6 @@
 """Life-stress relations: each turns a stress into terms that add to the log scale of life."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -188,7 +189,7 @@ def _likely_unit(levels: Array) -> str | None:
     """Tests run at round temperatures, so levels that are round once converted betray a unit."""
 
     def is_round(celsius: Array) -> bool:
-        return bool((np.abs(celsius / 5 - np.round(celsius / 5)) < 1e-3).all())
+        return all(abs(math.remainder(one, 5)) < 5e-3 for one in celsius)
 
     if levels.size > 1 and is_round((levels - 32) / 1.8) and not is_round(levels):
         return "F"

@@ -9,6 +9,8 @@ import numpy as np
 from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import last_seen
 
+_MANY = 1000
+
 
 class Rows(NamedTuple):
     """Observations as `LifeData` has them, each with the number of its test condition.
@@ -63,12 +65,17 @@ class Rows(NamedTuple):
             self.lower,
             self.group,
         )
+        if self.group.size > _MANY and np.bincount(self.group).max() == 1:
+            order = np.argsort(self.group)  # Each row is a condition of its own.
+            return order, self.where(order), np.arange(order.size)
         order = np.lexsort(keys)
         return order, self.where(order), run_starts(tuple(key[order] for key in keys))
 
     def merged(self) -> "Rows":
         """Sorted, with identical rows joined, so that neither order nor splitting matters."""
         _, rows, starts = self._runs()
+        if starts.size == rows.group.size:
+            return rows
         return rows.where(starts)._replace(weight=np.add.reduceat(rows.weight, starts))
 
     def merged_positions(self) -> Array:
@@ -95,8 +102,15 @@ def group_rows(columns: Iterable[Array], size: int) -> tuple[Array, Array]:
     """Number the distinct combinations in sorted order: each row's number, and a row for each."""
     group, first = np.zeros(size, dtype=np.int64), np.zeros(1, dtype=np.int64)
     for values in columns:
-        levels, first, codes = np.unique(values, return_index=True, return_inverse=True)
-        if group.any():
-            _, first, codes = np.unique(group * levels.size + codes, True, True)
-        group = codes
+        codes, first = _numbered(values)
+        group, first = _numbered(group * first.size + codes) if group.any() else (codes, first)
     return group, first
+
+
+def _numbered(values: Array) -> tuple[Array, Array]:
+    """As `np.unique`'s inverse and index, which would take a stable sort, and twice the time."""
+    order = values.argsort()
+    starts, codes = run_starts((values[order],)), np.zeros(values.size, dtype=np.int64)
+    codes[starts[1:]] = 1
+    codes[order] = codes.cumsum()
+    return codes, np.minimum.reduceat(order, starts)

@@ -54,12 +54,16 @@ def framed(objective: Objective, frame: Array, origin: Array | float = 0.0) -> O
 
 
 class Maximum(NamedTuple):
-    """A verified maximum. Entries that are held fixed have no variance."""
+    """A verified maximum. Entries that are held fixed have no variance.
+
+    ``collinearity`` is the condition number of the information, scaled to a unit diagonal.
+    """
 
     theta: Array
     value: float
     cov: Array
     warnings: tuple[str, ...] = ()
+    collinearity: float = 1.0
 
 
 def find_maximum(
@@ -138,7 +142,7 @@ def _verify(objective: Objective, start: Array, end: Optimum, space: Space) -> M
     cov = axes @ axes.T
     if values[0] < 1e-9 or cov.diagonal().max() > _LEVEL**2:
         raise _runaway(space, _culprit(axes[:, np.abs(axes).max(axis=0).argmax()]))
-    return Maximum(end.x, end.value, cov)
+    return Maximum(end.x, end.value, cov, (), values[-1] / values[0])
 
 
 def _probe(objective: Objective, top: Maximum, space: Space, restarts: int = 3) -> Maximum:
@@ -146,7 +150,7 @@ def _probe(objective: Objective, top: Maximum, space: Space, restarts: int = 3) 
     errors = np.sqrt(top.cov.diagonal())
     free = errors > 0
     doubtful = {*space.fragile, *np.flatnonzero(errors > _SUSPECT)}
-    if np.linalg.cond((top.cov / np.outer(*[errors + ~free] * 2))[free][:, free]) > 1e6:
+    if top.collinearity > 1e6:
         doubtful = set(np.flatnonzero(free))
     slack, notes = 1e-6 + 100 * noise(top.value), []
     for slot in sorted((slot for slot in doubtful if free[slot]), reverse=True):

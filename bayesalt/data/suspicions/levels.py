@@ -23,7 +23,7 @@ def numbered(columns: Iterable[Array], size: int) -> Array:
     number = np.zeros(size, dtype=np.int64)
     for values in columns:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        number = pd.factorize(number * len(distinct) + codes)[0]
+        number = pd.factorize(number * len(distinct) + codes)[0] if number.any() else codes
     return number
 
 
@@ -44,7 +44,7 @@ class Levels:
         level = numbered((self.data.columns[name] for name in self._stresses), len(self.data))
         return level * ((level.max() + 1) * 1.5 <= self.data.n)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.level.max()) + 1
 

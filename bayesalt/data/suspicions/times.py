@@ -76,13 +76,16 @@ def coding(levels: Levels, coding: Coding) -> str | None:
             f"they failed before their time, read with left_censored={survivor!r} "
             f"(--left-censored); if they were running, with survived={survivor!r} (--survived)."
         )
+    stopped = count[failed & levels.last].sum() > count[failed].sum() / 2
+    if chance >= _ORDER and not stopped:
+        return None
     # A few early withdrawals also come first. Under a reversed code, the "failures" are tied too.
     scattered = (levels.time < first[levels.level]) & np.isfinite(first[levels.level])
     scattered &= ~failed & (levels.time < levels.greatest(levels.time)[levels.level])
     tied = np.unique(levels.time[failed]).size < count[failed].sum()
     many = survivors.sum() >= units.sum() / 3 and np.unique(levels.time[scattered]).size > 1
     ordered = many and chance < (_ORDER if tied else _TIE / 10)
-    mostly = count[failed & levels.last].sum() > count[failed].sum() / 2 and scattered.sum() > 1
+    mostly = stopped and scattered.sum() > 1
     if not (ordered or (mostly and levels.stops(failed, _TIE / 10).size)):
         return None
     return (

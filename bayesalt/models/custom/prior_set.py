@@ -60,7 +60,7 @@ class TracedPriors(PriorSet):
             "is 0"
         )
         if self.flat:
-            theta, _, cov, found = self._maximum()
+            theta, _, cov, found, _ = self._maximum()
             return theta, cov, list(found)
         search = self._search()
         objective, starts = (
@@ -68,7 +68,9 @@ class TracedPriors(PriorSet):
             [one.x for one in search.peaks],
         )
         try:
-            theta, _, cov, _ = find_maximum(objective, starts, search.posterior_space, probe=False)
+            theta, _, cov, _, _ = find_maximum(
+                objective, starts, search.posterior_space, probe=False
+            )
         except FitError as error:
             name = str(error).partition(":")[0].partition("MLE of ")[2]
             why = (

@@ -26,7 +26,7 @@ def _slopes(values: Array) -> Array:
 @np.errstate(all="ignore")
 def tangent(engine: LifeEngine, family: Family | None, rule: int) -> Regression | str:
     """Where the function returns no `Lifetime`, it is the tangent for the residuals."""
-    test, (theta, _, cov, _) = engine.test, engine.maximum()
+    test, (theta, _, cov, *_) = engine.test, engine.maximum()
     steps = _STEP * Likeliest(engine, theta, cov).axes
     thetas, paths, rows = (
         theta + np.vstack([0 * theta, steps, -steps]),

@@ -66,7 +66,8 @@ class Evidence:
     def _undetermined(self, segments: Array) -> list[str]:
         """The coefficients that the design of these segments cannot tell from earlier ones."""
         names = []
-        for design, own in (self._free(part, segments) for part in (0, 1)):
+        sloped = (part for part in (0, 1) if self._parts[part][1].terms)
+        for design, own in (self._free(part, segments) for part in sloped):
             gram = design.T @ design / max(len(design), 1)
             if len(own) > 1 and np.linalg.eigvalsh(gram)[0] < 1e-12:
                 ranks = [
@@ -88,6 +89,8 @@ class Evidence:
 
     def require_estimable(self) -> None:
         """Raise if a slope has no MLE."""
+        if not self._undetermined(self._failing):
+            return
         if names := self._undetermined(self._visited):
             raise FitError(
                 f"no MLE of the slope of {listing(names)}: it was tested at only one stress level, "
@@ -102,8 +105,6 @@ class Evidence:
 
     def _separated(self) -> list[str]:
         """The slopes that can lengthen survivors' lives without end and move no failure's."""
-        if not self._undetermined(self._failing):
-            return []
         from scipy.optimize import linprog
 
         (every, names), (failing, _) = (

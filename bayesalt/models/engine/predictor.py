@@ -110,14 +110,15 @@ class Predictor:
 
     def design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
         """The offset, and the design matrix with its leading column of ones."""
+        if not self.terms:
+            return np.zeros(size), np.ones((size, 1))
         offset, columns = np.full(size, -self.offset), [np.ones((size, 1))]
         for stress, relation in self.relations.items():
             checked = relation.checked(stress, values[stress])
             offset += relation.offset(checked)
             columns.append(relation.terms(checked))
-        matrix = np.hstack(
-            [*columns, np.ones((size, sum(bool(one.factors) for one in self.terms)))]
-        )
+        columns += [columns[0] for one in self.terms if one.factors]
+        matrix = np.concatenate(columns, axis=1)
         for column, term in enumerate(self.terms, 1):
             if term.factors:
                 matrix[:, column] = matrix[:, term.factors].prod(axis=1)

@@ -244,8 +244,11 @@ class RegressionEngine(BuiltinEngine):
             theta = self.known.nearest(theta)
             residuals -= design @ theta[:first]
         counted = rows.failed if rows.failed.any() else ~rows.failed
-        centre = np.average(residuals[counted], weights=weights[counted])
-        sigma = max(residuals[counted].std(), np.abs(residuals - centre).max() / 4) or 1.0
+        own, weights = residuals[counted], weights[counted]
+        centre, spread = own @ weights / weights.sum(), own - own.sum() / own.size
+        sigma = (
+            max(np.sqrt(spread @ spread / own.size), np.abs(residuals - centre).max() / 4) or 1.0
+        )
         sigma = max(sigma, 1e-3) if rows.failed.sum() > first + 1 else max(sigma, 0.5)
         sigma = self.parameters.fixed.get("sigma", sigma)
         if self.spec.scales:
