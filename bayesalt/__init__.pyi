@@ -35,5 +35,7 @@ from .parts.relations import Arrhenius as Arrhenius
 from .parts.relations import Eyring as Eyring
 from .parts.schedules import Ramp as Ramp
 from .parts.schedules import Steps as Steps
+from .planning.demonstration import demonstration as demonstration
+from .planning.planner import Planner as Planner
 
 __version__: str

@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from bayesalt import datasets as bundled
 from bayesalt.cli.fit import fit
+from bayesalt.cli.plan import plan
 from bayesalt.common.display import facts_text
 from bayesalt.data.lifedata import tally
 
@@ -22,4 +23,4 @@ def datasets(flags: Namespace) -> str:
     return "\n".join(blocks)
 
 
-COMMANDS = {"datasets": datasets, "fit": fit}
+COMMANDS = {"datasets": datasets, "fit": fit, "plan": plan}

@@ -4,6 +4,7 @@ import argparse
 from typing import NoReturn
 
 from bayesalt.cli.fit_flags import add_fit
+from bayesalt.cli.plan_flags import add_plan
 from bayesalt.common.version import __version__
 
 
@@ -20,4 +21,5 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     commands.add_parser("datasets", help="list the bundled data sets")
     add_fit(commands)
+    add_plan(commands)
     return top

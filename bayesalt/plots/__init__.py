@@ -8,6 +8,7 @@ from bayesalt.plots.inference import parameters, sensitivity, sweep
 from bayesalt.plots.life import hazard, probability, survival
 from bayesalt.plots.observed import histogram, predictive, residuals, schedule
 from bayesalt.plots.own import lot_effects, mode_shares, rates, regions
+from bayesalt.plots.planning import plan, plan_sensitivity
 from bayesalt.plots.stress import life_stress
 
 __all__ = [
@@ -17,6 +18,8 @@ __all__ = [
     "lot_effects",
     "mode_shares",
     "parameters",
+    "plan",
+    "plan_sensitivity",
     "predictive",
     "probability",
     "rates",

@@ -1,0 +1,187 @@
+"""A planned test, run many times in simulation with its real analysis.
+
+The fits are estimates, not public results, so they neither warn nor check their assumptions.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.common.arguments import Array, Requirement
+from bayesalt.common.display import Page, number
+from bayesalt.common.parallel import run_all
+from bayesalt.errors import DataWarning, FitError, FitWarning, collected, warn
+from bayesalt.fits.fit import LifeEstimate
+from bayesalt.fits.parametric import ParametricModel, life_engine
+from bayesalt.fits.posterior import Sampled, reported
+from bayesalt.fits.simulation import Simulator
+from bayesalt.fits.wald import Likeliest
+from bayesalt.parts.conditions import Conditions
+from bayesalt.planning.design import Design
+from bayesalt.planning.shown import Shown
+from bayesalt.solvers.nuts import Settings
+
+
+class _Outcome(NamedTuple):
+    """One test. ``links`` are those of its fitted parameters; ``reason`` says why it has none."""
+
+    truth: float
+    holds: bool
+    estimate: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    meets: float = np.nan
+    links: Array | None = None
+    doubtful: bool = False
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Runs one test from a seed. ``sampling`` is None for the MLE."""
+
+    design: Design
+    model: ParametricModel
+    sampling: Settings | None
+    require: Requirement | None
+    prob: float
+
+    def __call__(self, seed: np.random.SeedSequence) -> _Outcome:
+        design, rng = self.design, np.random.default_rng(seed)
+        setting, theta = design.setting, design.centre
+        if design.beliefs.bayesian:
+            theta = design.priors.thetas(design.priors.draw(1, rng))
+        holds = False
+        if self.require:
+            time, reliability = self.require
+            holds = bool(design.log_life(theta, p=1 - reliability)[0, 0] >= np.log(time))
+        with collected(DataWarning, FitWarning), np.errstate(over="ignore"):
+            outcome = _Outcome(float(np.exp(design.log_life(theta)[0, 0])), holds)
+            try:
+                fit, doubtful = self._fit(theta[0], rng)
+                life = fit.interval(fit.questions.quantile(setting.p, setting.use), self.prob)
+                meets = fit.meets(*self.require, setting.use, 0.0) if self.require else np.nan
+            except FitError as error:
+                return outcome._replace(reason=str(error).partition(":")[0])
+        if not 0 < life["estimate"].iloc[0] < np.inf:
+            return outcome._replace(reason="the estimate of life is 0 or infinite")
+        links = fit.engine.parameters.links(fit.best, familiar=False).mean(axis=0)
+        return outcome._replace(
+            **life.iloc[0].to_dict(), meets=meets, links=links, doubtful=doubtful
+        )
+
+    def _fit(self, theta: Array, rng: np.random.Generator) -> tuple[LifeEstimate, bool]:
+        """The analysis of a test at this truth, and whether it came with a warning."""
+        simulator = Simulator(self.design.engine, self.design.setting.watch.censoring)
+        if self.sampling is None:
+            found, loglik, cov, notes = simulator.engine.maximum(simulator.rows(theta, rng))
+            return Likeliest(simulator.engine, found, cov, loglik), bool(notes)
+        engine = life_engine(self.model.with_data(simulator.data(theta, rng)))
+        sampled = Sampled(engine, *engine.prior.sample(self.sampling, rng, reported(engine)))
+        return sampled, bool(sampled.diagnostics.warnings())
+
+
+class PlanSimulation(Shown):
+    """What simulated tests of a plan gave. `summary` adds the Monte Carlo errors.
+
+    Attributes
+    ----------
+    n, no_estimate, reasons
+        The number of tests, the share that had no estimate, and how many for each cause.
+    sd_log, bias_log, coverage
+        Among the tests with an estimate: the standard deviation and the mean of the error in the
+        log of the quantile, and the share of intervals that hold the truth.
+    shown
+        The share of all the tests that showed the requirement; None if there was none.
+    table
+        A row for each test.
+    """
+
+    def __init__(self, trial: Trial, outcomes: list[_Outcome], se_log: float, seed: int) -> None:
+        self._trial, self._se_log, self.random_seed = trial, se_log, seed
+        self._links = [one.links for one in outcomes if one.links is not None]
+        table = pd.DataFrame(outcomes)
+        self.n, self.reasons = (
+            len(table),
+            dict(Counter(filter(None, table["reason"])).most_common()),
+        )
+        fitted = table[table["reason"] == ""]
+        self._errors = pd.Series(np.log(fitted["estimate"] / fitted["truth"]))
+        self.no_estimate = sum(self.reasons.values()) / self.n
+        self.sd_log, self.bias_log = float(self._errors.std()), float(self._errors.mean())
+        self.coverage = float(fitted["truth"].between(fitted["lower"], fitted["upper"]).mean())
+        self.shown = float((table["meets"] >= trial.prob).mean()) if trial.require else None
+        self.table = table[["truth", "estimate", "lower", "upper", "meets", "reason"]]
+        if not trial.require:
+            self.table = self.table.drop(columns="meets")
+        self.warnings = self._cautions(table)
+
+    def _cautions(self, table: pd.DataFrame) -> list[str]:
+        notes = []
+        if self.reasons:
+            causes = "; ".join(f"{count}: {reason}" for reason, count in self.reasons.items())
+            notes.append(
+                f"{sum(self.reasons.values())} of {self.n} simulated tests had no estimate "
+                f"({causes}). The spread and the coverage rest on the others, and so flatter the "
+                "plan." + " They count as not showing the requirement." * bool(self._trial.require)
+            )
+        if doubtful := int(table["doubtful"].sum()):
+            why = "failed a diagnostic: raise draws" if self._trial.sampling else "gave a warning"
+            notes.append(f"In {doubtful} of {self.n} simulated tests, the fit {why}.")
+        if self._trial.require and not table["holds"].any():
+            notes.append(
+                "The requirement is false in every simulated test, so a test that shows it is wrong."
+            )
+        return notes
+
+    def summary(self) -> pd.DataFrame:
+        """Each figure's ``estimate``, and its Monte Carlo ``error``."""
+        count = self._errors.size or np.nan
+        squares = (self._errors - self.bias_log) ** 2
+        lines = {
+            "sd_log": (self.sd_log, squares.std() / (2 * self.sd_log * np.sqrt(count))),
+            "bias_log": (self.bias_log, self.sd_log / np.sqrt(count)),
+        }
+        for name, size in (("coverage", count), ("shown", self.n), ("no_estimate", self.n)):
+            if (share := getattr(self, name)) is not None:
+                lines[name] = share, np.sqrt(share * (1 - share) / size)
+        return pd.DataFrame.from_dict(lines, "index", columns=["estimate", "error"])
+
+    def _page(self) -> Page:
+        trial, design = self._trial, self._trial.design
+        facts = {
+            "truth": "drawn from the priors" if design.beliefs.bayesian else "the planning values",
+            "analysis": f"{'posterior' if trial.sampling else 'MLE'}, {100 * trial.prob:g}% intervals",
+            "question": design.setting.question,
+            "planned se_log": number(self._se_log),
+        }
+        if trial.require:
+            time, reliability = trial.require
+            facts["requirement"] = f"a reliability of {reliability:g} at the time {number(time)}"
+        facts["seed"] = str(self.random_seed)
+        title = f"{self.n:,} simulated tests: {design.engine.title}"
+        return Page(title, facts, self.summary(), self.warnings)
+
+
+def run_simulation(
+    trial: Trial, n: int, se_log: float, seed: int, n_jobs: int | None, progress: bool | None
+) -> PlanSimulation:
+    """Each test has a seed of its own, so the workers cannot matter."""
+    seeds = np.random.SeedSequence(seed).spawn(n)
+    outcomes = run_all(trial, seeds, "Simulated tests", n_jobs, progress)
+    result = PlanSimulation(trial, outcomes, se_log, seed)
+    warn(result.warnings)
+    return result
+
+
+def fitted_lives(simulation: PlanSimulation, at: Conditions, most: int) -> Array:
+    """The quantile at each stress, with a line for each of the first tests that had an estimate."""
+    design, links = simulation._trial.design, simulation._links[:most]
+    if not links:
+        return np.empty((0, at.size))
+    thetas = design.engine.parameters.unlink(np.array(links))
+    with np.errstate(over="ignore"):
+        return np.exp(design.log_life(thetas, at))

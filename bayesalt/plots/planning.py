@@ -1,0 +1,82 @@
+"""A test plan, and its precision when the planning values are wrong."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayesalt import drawing
+from bayesalt.common.arguments import Seed
+from bayesalt.drawing import MAIN, USE, Canvas, finish, log_scale, plain
+from bayesalt.errors import DataError, FitError, unknown
+from bayesalt.planning.levels import severest, stresses_of
+from bayesalt.planning.plan import Plan, design_of
+from bayesalt.planning.region import Region
+from bayesalt.planning.sensitivity import Ratios
+from bayesalt.planning.simulation import fitted_lives
+
+_MOST_NOTES = 6
+
+
+def _checked(plan: Plan) -> Plan:
+    if not isinstance(plan, Plan):
+        raise DataError(
+            f"this plot takes what a planner's evaluate or optimize returns, not a "
+            f"{type(plan).__name__}"
+        )
+    return plan
+
+
+def plan(
+    plan: Plan,
+    lines: int = 50,
+    *,
+    stress: str | None = None,
+    random_seed: Seed = None,
+    ax: Canvas = None,
+) -> Figure:
+    """The planned quantile against stress, among the ``lines`` fitted to so many simulated tests.
+
+    Each level shows its expected failures and its units. With several stresses, all of them move
+    together from use to the most severe level, and ``stress`` names the one on the axis.
+    """
+    design = design_of(_checked(plan))
+    test, setting, table = design.engine.test, design.setting, plan.table
+    if not test.stresses or not all(one.numeric for one in test.relations.values()):
+        raise FitError("this plot needs stresses that are numbers: see the plan's table instead")
+    if (name := stress or test.stresses[0]) not in test.stresses:
+        raise unknown("stress", name, test.stresses)
+    region = Region(test.relations, setting.use, severest(design, table))
+    at = region.at(np.linspace(0, 1, 40)[:, None].repeat(len(test.stresses), axis=1))
+    x, ax = at.fixed[name], drawing.axes(ax)
+    if lines:
+        simulation = plan.simulate(lines, random_seed=random_seed)
+        fitted = fitted_lives(simulation, at, lines)
+        label = f"fits to {len(fitted)} simulated tests"
+        label += f"\n({lines - len(fitted)} more had no estimate)" * bool(simulation.reasons)
+        for i, line in enumerate(fitted):
+            ax.plot(x, line, color=MAIN, alpha=0.25, linewidth=0.7, label=None if i else label)
+    source = "the priors' medians" if design.beliefs.bayesian else "the planning values"
+    ax.plot(x, np.exp(design.log_life(design.centre, at)[0]), color="black", label=source)
+    lives = np.exp(design.log_life(design.centre, stresses_of(design, table))[0])
+    ax.plot(table[name], lives, "o", color="black", label="level: failures / units")
+    for row, life in zip(table.to_dict("records"), lives) if len(table) <= _MOST_NOTES else ():
+        text = f"{row['expected_failures']:.1f} / {row['units']:,}"
+        ax.annotate(text, (row[name], life), (0, 12), textcoords="offset points", ha="center")
+    reach = plan.quantile * np.array([1 / plan.factor, plan.factor])
+    ax.plot(x[[0, 0]], reach, color=USE, linewidth=3, label="expected 95% interval")
+    if setting.watch.end < np.inf:
+        ax.axhline(setting.watch.end, color="0.35", linestyle="--", lw=0.9, label="end of the test")
+    ax.margins(x=0.08)
+    log_scale(ax, "y")
+    y = f"time by which {100 * setting.p:g}% fail"
+    return finish(ax, drawing.stress_label(test, name), y, f"Test plan: {setting.question}")
+
+
+def plan_sensitivity(plan: Plan, ratios: Ratios = None, ax: Canvas = None) -> Figure:
+    """The table of ``plan.sensitivity(ratios)``: precision as each planning value is off."""
+    table, ax = _checked(plan).sensitivity(ratios), drawing.axes(ax)
+    for name, part in table.sort_index(level="ratio").groupby(level="parameter", sort=False):
+        ax.plot(part.index.get_level_values("ratio"), part["se_log"], "o-", label=plain(name))
+    ax.axhline(plan.se_log, color="0.35", linestyle="--", linewidth=0.9, label="as planned")
+    ax.set_ylim(bottom=0)
+    log_scale(ax, "x")
+    return finish(ax, "true value / planning value", "se_log", "Precision if a value is wrong")
