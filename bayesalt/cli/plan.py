@@ -1,34 +1,41 @@
 """What ``bayesalt plan`` does, and the text or JSON that it prints."""
 
 from argparse import Namespace
-from collections.abc import Mapping
 from typing import Any
 
 from bayesalt.cli.as_json import as_json
-from bayesalt.cli.inputs import (
-    _given,
-    _once_each,
-    _schedule,
-    _value,
-    stated_priors,
-    stress_relations,
-)
+from bayesalt.cli.inputs import stated_priors, stress_relations
 from bayesalt.common.display import table_text, warnings_text
 from bayesalt.data import arrays
 from bayesalt.errors import DataError, DataWarning, FitWarning, collected
 from bayesalt.fits.posterior import Posterior
 from bayesalt.output.storage import load
 from bayesalt.parts.priors import LifePrior
+from bayesalt.parts.schedules import Ramp, Steps
 from bayesalt.planning.plan import Plan
 from bayesalt.planning.planner import Planner
 
-_OWN_PLAN = ["levels", "changes", "schedule", "ramp"]
+_OWN_PLAN = ["levels", "changes", "ramp"]
 _SIMULATION = {"method": "method", "require": "require", "prob": "prob"}
 _SIMULATION |= {"seed": "random_seed", "jobs": "n_jobs"}
 
 
+def _given(flags: Namespace, names: list[str]) -> dict[str, Any]:
+    return {name: one for name in names if (one := getattr(flags, name)) not in (None, [])}
+
+
 def _named(flag: str, pairs: list[tuple[str, str]]) -> dict[str, Any]:
-    return _once_each(flag, [(name, _value(text)) for name, text in pairs])
+    """By name: a number, a label, or a list of either."""
+    found: dict[str, Any] = {}
+    for name, text in pairs:
+        if name in found:
+            raise DataError(f"{flag} gives {name} twice")
+        try:
+            values: list[Any] = [float(part) for part in text.split(",")]
+        except ValueError:
+            values = text.split(",")
+        found[name] = values if len(values) > 1 else values[0]
+    return found
 
 
 def _refuse(flags: Namespace, names: list[str], why: str) -> None:
@@ -81,15 +88,14 @@ def _plan(planner: Planner, flags: Namespace) -> Plan:
         raise DataError(
             "give --units, with --highest to find the best plan, or with --levels for your own"
         )
-    if not _given(flags, _OWN_PLAN[1:]):
-        levels = _once_each("--levels", flags.levels)
-        columns = {name: [_value(one) for one in text.split(",")] for name, text in levels.items()}
-        return planner.evaluate(arrays.plan(counts, **columns))
-    schedule = _schedule(flags)
-    names: Any = list(schedule) if isinstance(schedule, Mapping) else []
-    if len(counts) not in (1, len(names)):
-        raise DataError("--units needs one number, or one for each schedule")
-    return planner.evaluate(arrays.plan(counts, **{"schedule": names} if names else {}), schedule)
+    levels = _named("--levels", flags.levels)
+    if not flags.changes:
+        _refuse(flags, ["ramp"], "needs --changes, the times at which it reaches each level")
+        return planner.evaluate(arrays.plan(counts, **levels))
+    if len(counts) != 1:
+        raise DataError("with --changes, --units takes one number: all units follow the schedule")
+    schedule = Ramp([0, *flags.changes], **levels) if flags.ramp else Steps(flags.changes, **levels)
+    return planner.evaluate(arrays.plan(counts), schedule)
 
 
 def plan(flags: Namespace) -> str:

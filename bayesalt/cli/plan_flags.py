@@ -64,9 +64,7 @@ def add_plan(commands: Any) -> None:
     add = plan.add_argument_group("or evaluate your own").add_argument
     add("--levels", **pairs | {"metavar": "NAME=X1,X2"}, help="repeats; by level, or by step")
     add("--changes", type=number_list, metavar="T1,T2", help="the times of the steps")
-    add("--schedule", metavar="FILE", help="schedules from a file, as for bayesalt fit")
-    add("--ramp", action="store_true", help="join the file's levels by straight lines")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="that file's decimal mark")
+    add("--ramp", action="store_const", const=True, help="join the levels by straight lines")
 
     add = plan.add_argument_group("simulation and output").add_argument
     add("--simulate", type=int, metavar="N", help="run and analyse N simulated tests")

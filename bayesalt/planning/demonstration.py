@@ -136,7 +136,7 @@ class Demonstration(Shown):
     def _page(self) -> Page:
         allowed = f"at most {self.failures:,} fail" if self.failures else "none fails"
         facts = self._facts | {
-            "test": f"{self.units:,} units for a time of {number(self.duration)}; pass if {allowed}",
+            "test": f"{self.units:,} units, each for {number(self.duration)}; pass if {allowed}",
             "confidence": f"{self.confidence:.2%}, if it is passed",
         }
         if self.assurance is not None:

@@ -32,7 +32,7 @@ def _unit_rule(size: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-_NODES, _WEIGHTS = _unit_rule(28)
+_NODES, _WEIGHTS = _unit_rule(36)
 _PANEL_NODES, _PANEL_WEIGHTS = _unit_rule(4)
 
 

@@ -133,7 +133,7 @@ class PlanSimulation(Shown):
             notes.append(f"In {doubtful} of {self.n} simulated tests, the fit {why}.")
         if self._trial.require and not table["holds"].any():
             notes.append(
-                "The requirement is false in every simulated test, so a test that shows it is wrong."
+                "The requirement is false in every simulated test: one that shows it is wrong."
             )
         return notes
 
@@ -154,7 +154,7 @@ class PlanSimulation(Shown):
         trial, design = self._trial, self._trial.design
         facts = {
             "truth": "drawn from the priors" if design.beliefs.bayesian else "the planning values",
-            "analysis": f"{'posterior' if trial.sampling else 'MLE'}, {100 * trial.prob:g}% intervals",
+            "analysis": f"{'posterior' if trial.sampling else 'MLE'}, prob = {trial.prob:g}",
             "question": design.setting.question,
             "planned se_log": number(self._se_log),
         }
