@@ -112,11 +112,10 @@ class Beliefs:
     def _centred(self, engine: RegressionEngine, one: Parameter) -> Prior | LifePrior | None:
         """A prior whose median is the planning value; none if the parameter is fixed at it."""
         given, name = self.given[one.name], one.name
-        if name == "life" and not isinstance(given, LifePrior):
-            raise DataError("the planning value of life must be a ba.LifePrior(p, at, time)")
-        value = one_number(
-            f"the planning value of {name}", given.prior if name == "life" else given
-        )
+        life = given if isinstance(given, LifePrior) else None
+        if (name == "life") != (life is not None):
+            raise DataError("a planning value for life is written 'life': LifePrior(p, at, time)")
+        value = one_number(f"the planning value of {name}", life.prior if life else given)
         if one.positive and value <= 0:
             raise DataError(f"the planning value of {name} must be positive, not {value:g}")
         if (known := engine.parameters.fixed.get(name)) is not None:
@@ -128,7 +127,7 @@ class Beliefs:
         middles = self.source.middles(one) if self.source else {}
         origin = {"meaning": {}, "middles": middles} if middles else None
         prior = Prior(name, bell=Bell(one.link(value), 1.0), default=False, origin=origin)
-        return replace(given, prior=prior) if name == "life" else prior
+        return replace(life, prior=prior) if life else prior
 
     def table(self, priors: KernelPriors | None) -> pd.DataFrame:
         """The beliefs, to be shown."""

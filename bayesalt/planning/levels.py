@@ -107,7 +107,7 @@ def cautions(design: Design, table: pd.DataFrame) -> list[str]:
         notes.append(f"The whole test expects only {total:.2g} failures. {advice}")
     if not names:
         return notes
-    levels = table.groupby(names, sort=False, as_index=False)["expected_failures"].sum()
+    levels = table.groupby(names, sort=False, as_index=False)[["expected_failures"]].sum()
     few = [
         f"{row['expected_failures']:.2g} at "
         + " and ".join(f"{k} = {number(row[k])}" for k in names)

@@ -1,7 +1,7 @@
 """The best plan of each kind. A search has one engine, and tabulates its candidates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
@@ -94,7 +94,7 @@ class Search(ABC):
 
 
 class Levels(Search):
-    """Constant stresses. ``middle`` is the share halfway up, and ``low`` the odds of low to top."""
+    """Constant stresses. ``middle`` is the share halfway up, and ``odds`` any set low to top."""
 
     def __init__(
         self,
@@ -132,7 +132,7 @@ class Levels(Search):
     def best(self, units: int) -> Found:
         rest = (1 - self.middle) * units
         ends = np.log([self.split.size / max(rest - self.split.size, 1), max(rest - 1, 1)])
-        ys = np.log([self.odds]) if self.odds else np.unique(np.linspace(*ends, num=21))
+        ys = np.log([self.odds]) if self.odds else np.unique(np.linspace(ends[0], ends[1], 21))
         x, y = lowest_point(partial(self._table, units), self._grid(25), ys)
         xs = np.array([x])
         low, top = (1 - self.middle) * expit([y, -y])
@@ -202,11 +202,11 @@ class Step(Search):
         return Found(not_yet_run(counts, {"schedule": np.array([*schedules], object)}), schedules)
 
 
-KINDS = {
+KINDS: dict[str, Callable[[Setting, Beliefs, Conditions, Conditions | None], Search]] = {
     "optimum": partial(Levels, 0.0, None),
     "compromise": partial(Levels, 0.2, None),
     "4:2:1": partial(Levels, 2 / 7, 4.0),
-    "step": partial(Step),
+    "step": Step,
 }
 
 

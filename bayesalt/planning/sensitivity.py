@@ -65,7 +65,7 @@ def sensitivity_table(design: Design, levels: pd.DataFrame, ratios: Ratios) -> p
                 "value": np.exp(link) if one.positive or not one.slot else link,
                 "quantile": np.exp(design.log_life(centre)[0, 0]),
                 "se_log": np.sqrt(variance),
-                "factor": factor_of(np.sqrt(variance)),
+                "factor": factor_of(float(np.sqrt(variance))),
                 "expected_failures": failures.sum(),
                 "fewest_failures": failures.min(),
             }

@@ -69,9 +69,8 @@ class Trial:
         if not 0 < life["estimate"].iloc[0] < np.inf:
             return outcome._replace(reason="the estimate of life is 0 or infinite")
         links = fit.engine.parameters.links(fit.best, familiar=False).mean(axis=0)
-        return outcome._replace(
-            **life.iloc[0].to_dict(), meets=meets, links=links, doubtful=doubtful
-        )
+        estimate, lower, upper = life.iloc[0]
+        return _Outcome(outcome.truth, holds, estimate, lower, upper, meets, links, doubtful)
 
     def _fit(self, theta: Array, rng: np.random.Generator) -> tuple[LifeEstimate, bool]:
         """The analysis of a test at this truth, and whether it came with a warning."""

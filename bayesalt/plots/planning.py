@@ -48,7 +48,7 @@ def plan(
     at = region.at(np.linspace(0, 1, 40)[:, None].repeat(len(test.stresses), axis=1))
     x, ax = at.fixed[name], drawing.axes(ax)
     if lines:
-        simulation = plan.simulate(lines, random_seed=random_seed)
+        simulation = plan.simulate(lines, random_seed=random_seed, progressbar=False)
         fitted = fitted_lives(simulation, at, lines)
         label = f"fits to {len(fitted)} simulated tests"
         label += f"\n({lines - len(fitted)} more had no estimate)" * bool(simulation.reasons)
@@ -60,12 +60,12 @@ def plan(
     ax.plot(table[name], lives, "o", color="black", label="level: failures / units")
     for row, life in zip(table.to_dict("records"), lives) if len(table) <= _MOST_NOTES else ():
         text = f"{row['expected_failures']:.1f} / {row['units']:,}"
-        ax.annotate(text, (row[name], life), (0, 12), textcoords="offset points", ha="center")
+        ax.annotate(text, (row[name], life), (0, -24), textcoords="offset points", ha="center")
     reach = plan.quantile * np.array([1 / plan.factor, plan.factor])
     ax.plot(x[[0, 0]], reach, color=USE, linewidth=3, label="expected 95% interval")
     if setting.watch.end < np.inf:
         ax.axhline(setting.watch.end, color="0.35", linestyle="--", lw=0.9, label="end of the test")
-    ax.margins(x=0.08)
+    ax.margins(0.08)
     log_scale(ax, "y")
     y = f"time by which {100 * setting.p:g}% fail"
     return finish(ax, drawing.stress_label(test, name), y, f"Test plan: {setting.question}")
