@@ -12,7 +12,8 @@ from bayesalt.checks.behind import posteriors_of
 from bayesalt.checks.comparison import require_same_data
 from bayesalt.common.arguments import Array, Requirement, tails
 from bayesalt.common.display import Page
-from bayesalt.errors import DataError
+from bayesalt.errors import DataError, warn
+from bayesalt.fits.assumptions.findings import relation_doubts
 from bayesalt.fits.counting import Chances, chances_of, counts
 from bayesalt.fits.derating import Derating
 from bayesalt.fits.posterior import Posterior, sampled_of
@@ -52,12 +53,13 @@ class Average:
         self._draws = [sampled_of(fit) for fit in posteriors.values()]
         elpds = [draws.loo.result.elpd for draws in self._draws]
         self.weights = pd.Series(softmax(elpds), list(posteriors), name="weight")
-        self.warnings = [
-            f"{name}: {note}"
-            for name, fit in posteriors.items()
-            for note in (*fit.warnings, *sampled_of(fit).loo.notes)
-            if self.weights[name] > 0.01
-        ]
+        self.warnings: list[str] = []
+        for (name, fit), draws in zip(posteriors.items(), self._draws):
+            if self.weights[name] > 0.01:
+                doubts = relation_doubts(draws.engine.examinations)
+                notes = dict.fromkeys([*fit.warnings, *draws.loo.notes, *doubts])
+                self.warnings += [f"{name}: {note}" for note in notes]
+                warn(f"{name}: {note}" for note in doubts)
 
     def _pooled(
         self, draws: list[Array], weights: list[Array] | None = None

@@ -15,6 +15,7 @@ from bayesalt.common.display import Table
 from bayesalt.common.parallel import run_all
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, FitError, choose, collected, listing, warn
+from bayesalt.fits.assumptions.findings import relation_doubts
 from bayesalt.fits.fit import Fit, life_estimate
 from bayesalt.fits.model import Model
 from bayesalt.fits.parametric import ParametricModel, life_engine
@@ -165,6 +166,7 @@ def _assess(
         try:
             if fit is not None and (use := engine.use_for(use, mission)) is not None:
                 line |= _lives(fit, use, prob, mission)
+                notes += relation_doubts(engine.examinations)
         except (DataError, FitError) as error:
             notes.append(f"It cannot reach the use stress: {error}.")
     return line | {"note": " ".join([*notes, *more])}, posterior

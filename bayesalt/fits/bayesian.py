@@ -16,6 +16,7 @@ from bayesalt.common.display import Table
 from bayesalt.errors import DataWarning, FitWarning, choose, collected, warn
 from bayesalt.fits.interface import Limited, Variables
 from bayesalt.fits.parameters import Support
+from bayesalt.fits.result import Result
 from bayesalt.fits.sensitivity import Study, Summary, Targets, piled, reweighted
 from bayesalt.parts.conditions import At
 from bayesalt.solvers.diagnostics import Diagnostics
@@ -163,6 +164,8 @@ class Bayesian:
                 piled(chains.limits()),
             )
         warn(notes)
+        if isinstance(self, Result):
+            self._screen()
         return study.table(scaling, threshold)
 
     def power_scaled(

@@ -34,18 +34,19 @@ class Chances(NamedTuple):
 
 def chances_of(estimate: LifeEstimate, t: ArrayLike, at: At, age: float) -> Chances:
     """The chance that a unit of that age fails within each further time ``t``."""
-    engine, questions, thetas = estimate.engine, estimate.questions, estimate.cloud
+    engine, questions = estimate.engine, estimate.questions
     where = engine.conditions(at)
     quantity = questions.reliability(t, where, age=age)
     expected = expit(quantity.audited(estimate.best)).mean(axis=0)
     named = {*where.fixed, *(name for one in where.schedules for name in one.levels)}
     unnamed = [name for name in engine.test.nested if name not in named]
     if not (engine.latent and unnamed):
-        draws = expit(quantity.audited(thetas))
+        draws = expit(estimate.odds_drawn(quantity))
         return Chances(quantity.index, expected, draws, np.ones(draws.shape))
     if len(unnamed) < len(engine.test.nested):
         raise FitError(f"name all of {listing(engine.test.nested)}, or none, to count failures")
     # The units come from one new lot. It takes a tested one's place, with an effect of its own.
+    thetas = estimate.cloud
     repeats = -(-_LOTS_DRAWN // len(thetas))
     core = thetas[:, : engine.latent.size].repeat(repeats, axis=0)
     drawn = np.hstack([core, engine.latent.population(core, np.random.default_rng(0))])
@@ -64,7 +65,7 @@ def chances_of(estimate: LifeEstimate, t: ArrayLike, at: At, age: float) -> Chan
 
 def counts(chances: Chances, units: int, prob: float, side: str) -> pd.DataFrame:
     """The expected number of failures, and the least counts that reach each tail's probability."""
-    size = whole("units", units)
+    size = whole("units", int(units) if isinstance(units, float) and units.is_integer() else units)
 
     def least(q: Array, weights: Array, level: float) -> float:
         def reached(k: int) -> bool:

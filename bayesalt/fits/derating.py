@@ -5,25 +5,29 @@ is the profile interval, and for Wald's intervals it is Fieller's.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from bayesalt.common.arguments import Array, positive, probabilities
+from bayesalt.common.arguments import Array, positive, probabilities, tails
 from bayesalt.errors import DataError, FitError, collected, warn
 from bayesalt.fits.interface import Engine
 from bayesalt.fits.sides import sided
 from bayesalt.parts.conditions import At, Conditions, named_as, parse
-from bayesalt.solvers.quantity import crossed_index, interval_table
+from bayesalt.solvers.quantity import crossed_index, interval_table, percentiles
 
 type Lives = Callable[[float, Conditions, float], pd.DataFrame]
 """A quantile's table, given its fraction, the stresses and the interval's probability."""
 
+type LogLives = Callable[[float, Conditions, Array | slice], Array]
+"""Its log by draw and stress, given its fraction, the stresses and which draws."""
+
 _FARTHEST, _FARTHEST_LOG = 1e4, 12.0  # In tested ranges; and in the log of a stress with a floor.
 _NODES = 400
+_FINER, _DEPTH, _SMOOTH = 17, 6, 0.02  # A cell is divided until log life changes so little in it.
 
 
 class Derating:
@@ -61,10 +65,27 @@ class Derating:
     def _points(self) -> list[tuple[int, float]]:
         return [(i, time) for i in range(self._held.size) for time in self._times.tolist()]
 
-    def table(self, lives: Lives, prob: float, side: str) -> pd.DataFrame:
+    def table(
+        self, lives: Lives, prob: float, side: str, draws: LogLives | None = None
+    ) -> pd.DataFrame:
+        """``draws`` serve where the model gives some of them no life, as below a fatigue limit."""
+
+        def line(mass: float, i: int, time: float) -> Array:
+            found = self._stress(np.array(self._solve(lives, mass, i, time)))
+            if draws and np.isnan(found).any():
+                return percentiles(self._roots(draws, i, time), [0.5, *tails(mass)])
+            if np.isnan(found[0]):
+                raise FitError(
+                    f"at no value of {self._name} where the model has a life does the fit have "
+                    f"{100 * self._p:g}% of the units fail by {time:g}"
+                )
+            if np.isnan(found).any():
+                warn([f"An end of the interval for {self._name} lies where the fit has no life."])
+            return found
+
         def intervals(mass: float) -> pd.DataFrame:
-            found = np.array([self._solve(lives, mass, *point) for point in self._points()])
-            return interval_table(self.index, *map(self._stress, found.T))
+            found = np.array([line(mass, *point) for point in self._points()])
+            return interval_table(self.index, *found.T)
 
         return sided(intervals, prob, side, (self._floor, np.inf))
 
@@ -86,8 +107,12 @@ class Derating:
 
         sign = np.sign(gaps(0.0)[0])
         towards = 1.0 if sign * (gaps(0.25)[0] - gaps(0.0)[0]) < 0 else -1.0
-        roots = map(partial(self._walk, lambda s: -sign * gaps(s)[0], 0.0), (towards, -towards))
-        if (root := next(filter(np.isfinite, roots), None)) is None:
+        root = self._walk(lambda s: -sign * gaps(s)[0], 0.0, towards)
+        if np.isinf(root):
+            root = self._walk(lambda s: -sign * gaps(s)[0], 0.0, -towards)
+        if np.isnan(root):
+            return [np.nan] * 3
+        if np.isinf(root):
             raise FitError(
                 f"at no value of {self._name} does the fit have {100 * self._p:g}% of the units "
                 f"fail by {time:g}"
@@ -97,13 +122,15 @@ class Derating:
         ends = [self._walk(outside, root, way) for way in (-1.0, 1.0)]
         if np.isinf(ends).any():
             # Where the slope could be 0 or reversed, the far side of the test is possible too.
-            ends = [
-                way * np.inf if outside(way * self._reach) < 0 else end
-                for way, end in zip((-1.0, 1.0), ends)
-            ]
-            warn([f"The data do not bound the {self._name} at which life is {time:g}."])
-        if np.isnan(ends).any():
-            warn([f"An end of the interval for {self._name} lies where the fit has no life."])
+            far = [outside(way * self._reach) < 0 for way in (-1.0, 1.0)]
+            nearer = "".join(
+                f" Values just {word} {self._stress(end)[0]:.4g} are ruled out, but not those far "
+                f"{word} it."
+                for word, end, open_ in zip(("below", "above"), ends, far)
+                if open_ and np.isfinite(end)
+            )
+            ends = np.where(far, [-np.inf, np.inf], ends).tolist()
+            warn([f"The data do not bound the {self._name} at which life is {time:g}.{nearer}"])
         return [root, *ends]
 
     def _walk(self, height: Callable[[float], float], s: float, way: float) -> float:
@@ -122,22 +149,39 @@ class Derating:
             step *= 0.5 if lost else 2.0
         return np.nan
 
-    def draws(self, log_lives: Callable[[float, Conditions], Array]) -> Array:
-        """Each draw's own root, the nearest to the test, from its lives on a fine grid."""
-        grid = np.sinh(np.linspace(-1, 1, _NODES) * np.arcsinh(self._reach))
+    def draws(self, log_lives: LogLives) -> Array:
+        """Each draw's own root, the nearest to the test, with a column for each point."""
+        return np.column_stack([self._roots(log_lives, *point) for point in self._points()])
+
+    @np.errstate(all="ignore")
+    def _roots(self, log_lives: LogLives, i: int, time: float) -> Array:
+        """A draw with no root gets the severe end if its life is too long, and else the mild."""
         relation = self._engine.test.relations[self._name]
-        g = relation.g(self._stress(grid))
-        distances, found = np.abs(grid[:-1] + grid[1:]), []
-        for i, time in self._points():
-            with np.errstate(all="ignore"):
-                gaps = (log_lives(self._p, self._where(i, grid)) - np.log(time)).clip(-1e6, 1e6)
-                crossed = gaps[:, :-1] * gaps[:, 1:] <= 0
-                k, lines = np.where(crossed, distances, np.inf).argmin(axis=1), np.arange(len(gaps))
-                left, right = gaps[lines, k], gaps[lines, k + 1]
-                roots = relation.inverse(g[k] + np.diff(g)[k] * left / (left - right))
-            beyond = np.where(np.abs(gaps[:, 0]) < np.abs(gaps[:, -1]), self._floor, np.inf)
-            found.append(np.where(crossed.any(axis=1), roots, beyond))
-        return np.column_stack(found)
+
+        def gaps_at(grid: Array, lines: Array | slice) -> Array:
+            return (log_lives(self._p, self._where(i, grid), lines) - np.log(time)).clip(-1e6, 1e6)
+
+        def within(grid: Array, lines: Array, depth: int) -> Array:
+            gaps, g = gaps_at(grid, lines), relation.g(self._stress(grid))
+            distances, rows = np.abs(grid[:-1] + grid[1:]), np.arange(lines.size)
+            crossed, edge = gaps[:, :-1] * gaps[:, 1:] <= 0, np.diff(np.isnan(gaps))
+            found = np.where(crossed.any(axis=1, keepdims=True), crossed, edge)
+            k = np.where(found, distances, np.inf).argmin(axis=1)
+            left, right = gaps[rows, k], gaps[rows, k + 1]
+            roots = relation.inverse(g[k] + np.diff(g)[k] * left / (left - right))
+            roots[~crossed.any(axis=1)] = np.nan
+            rough = found.any(axis=1) & ~(np.abs(left - right) < _SMOOTH) & (depth < _DEPTH)
+            for cell in np.unique(k[rough]):
+                own, finer = rough & (k == cell), np.linspace(grid[cell], grid[cell + 1], _FINER)
+                roots[own] = within(finer, lines[own], depth + 1)
+            return roots
+
+        amid = gaps_at(np.array([-0.25, 0.0, 0.25]), slice(None))
+        grid = np.sinh(np.linspace(-1, 1, _NODES) * np.arcsinh(self._reach))
+        roots = within(grid, np.arange(len(amid)), 0)
+        higher_is_harsher = np.nanmedian(amid[:, 0] - amid[:, 2]) > 0
+        beyond = np.where((amid[:, 1] > 0) == higher_is_harsher, np.inf, self._floor)
+        return np.where(np.isnan(roots), beyond, roots)
 
 
 def _solved_for(engine: Engine, stress: str | None, at: At) -> str:

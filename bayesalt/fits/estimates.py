@@ -71,6 +71,10 @@ class LifeEstimate(Estimate):
         """Lines of theta that scatter as the fit is uncertain."""
         return self.thetas
 
+    def odds_drawn(self, reliability: Quantity) -> Array:
+        """Lines of a reliability's link, the log odds of failing, that scatter in the same way."""
+        return reliability.audited(self.thetas)
+
     def point(self, quantity: Quantity) -> Array:
         """The estimate alone."""
         return percentiles(quantity.values(self.best), 0.5)

@@ -120,8 +120,8 @@ class Fit[M](Result[M]):
     ) -> pd.DataFrame:
         """How many of ``units`` fail within ``time``: the mean, and a prediction interval.
 
-        The interval allows for chance and for the parameters' uncertainty, which for a point
-        estimate is its normal approximation. With lots, the units all come from one lot.
+        The interval allows for chance and for the fit's uncertainty about the reliability. With
+        lots, the units all come from one lot.
         """
         table = counts(chances_of(self._estimate, time, at, age), units, prob, side)
         self._screen()
@@ -140,15 +140,20 @@ class Fit[M](Result[M]):
         """The value of ``stress`` at which the fraction ``p`` has failed by ``time``.
 
         ``at`` gives the other stresses. The interval holds each stress at which the interval of
-        `quantile` holds ``time``, and is unbounded where the slope could be 0.
+        `quantile` holds ``time``, and is unbounded where the slope could be 0. For draws in which
+        the slope keeps its sign, it is also the percentiles of ``draws("stress_for")``.
         """
 
         def lives(p: float, where: Conditions, prob: float) -> pd.DataFrame:
             return self._estimate.interval(self._questions.quantile(p, where), prob)
 
-        table = Derating(self._engine, time, p, stress, at).table(lives, prob, side)
+        draws = self._log_lives if isinstance(self._estimate, Draws) else None
+        table = Derating(self._engine, time, p, stress, at).table(lives, prob, side, draws)
         self._screen()
         return table
+
+    def _log_lives(self, p: float, where: Conditions, lines: Array | slice) -> Array:
+        return self._questions.quantile(p, where).link(self._estimate.thetas[lines])
 
     def lot_effects(self, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
         """Each lot's effect on log life. Beside a point estimate, it is the likeliest effect."""
@@ -256,8 +261,9 @@ class SampledFit[M](Fit[M]):
     def _stresses(
         self, time: ArrayLike, p: float = 0.1, stress: str | None = None, at: At = None
     ) -> xr.DataArray:
-        search, thetas = Derating(self._engine, time, p, stress, at), self._estimate.thetas
-        values = search.draws(lambda p, where: self._questions.quantile(p, where).link(thetas))
+        search = Derating(self._engine, time, p, stress, at)
+        values = search.draws(self._log_lives)
+        self._screen()
         return labelled_draws("stress_for", values, self._estimate.shape, search.index)
 
 

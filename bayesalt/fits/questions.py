@@ -45,18 +45,27 @@ class Questions:
         reach = NO_TIMES if times is None else times
         return lambda thetas, links: self._course(at, reach).audit(thetas, links, times)
 
+    def lives(self, at: Conditions) -> Callable[[Array, Array, Array, Array], Array]:
+        """`Course.log_lives` under these conditions, however far a duty cycle has to go."""
+        if not self._written_out(at):
+            return self._course(at, fine=True).log_lives
+
+        def written_out(thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
+            horizon = np.array([8 * max(one.period or 0 for one in at.schedules)])
+            while True:
+                course = self._course(at, horizon, fine=True)
+                lives = course.log_lives(thetas, which, entries, log_survivals)
+                if not lives.max() > np.log(horizon[0]):
+                    return lives
+                horizon *= 2
+
+        return written_out
+
     def log_lives(
         self, thetas: Array, at: Conditions, which: Array, entries: Array, log_survivals: Array
     ) -> Array:
         """When survival since entry falls to each value, under the conditions ``which``."""
-        periods = [one.period for one in at.schedules if one.period]
-        horizon = np.array([8 * max(periods)] if self._written_out(at) else [])
-        while True:
-            course = self._course(at, horizon, fine=True)
-            lives = course.log_lives(thetas, which, entries, log_survivals)
-            if not horizon.size or not lives.max() > np.log(horizon[0]):
-                return lives
-            horizon *= 2
+        return self.lives(at)(thetas, which, entries, log_survivals)
 
     def curves(
         self, at: Conditions, t: Array, which: Array | None = None
@@ -90,11 +99,12 @@ class Questions:
         fractions, where = probabilities("the fraction failed", p), self.engine.conditions(at)
         which, age = np.arange(where.size).repeat(fractions.size), one_time("age", age, zero=True)
         log_odds, ages = np.tile(logit(fractions), where.size), np.full(which.size, age)
+        log_lives = self.lives(where)
 
         @np.errstate(all="ignore")
         def link(thetas: Array, shift: float = 0.0) -> Array:
             log_s = log_expit(-log_odds - shift)[None]
-            lives = self.log_lives(thetas, where, which, ages, log_s)
+            lives = log_lives(thetas, which, ages, log_s)
             if not age:
                 return lives
             further = lives + np.log(-np.expm1(np.log(age) - lives))

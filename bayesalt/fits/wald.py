@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import erf, ndtr, ndtri
+from scipy.special import erf, logit, ndtr, ndtri
 
 from bayesalt.common.arguments import Array, tails
 from bayesalt.errors import FitError, once, warn
@@ -23,6 +23,13 @@ from bayesalt.solvers.quantity import Quantity, interval_table
 _STEP = 1e-4  # For the delta method, in standard errors.
 _CLOUD = 8192
 _SCORES = (0.0, 1.0, 2.0, 3.0, 4.5, 6.0)  # Beyond the last, a confidence is taken as 0 or 1.
+_KNOTS = np.arange(0.5, 4.1, 0.5)  # The scores at which intervals are worked out for a count.
+_INFINITE = 1e40  # A link beyond this stands for a life without end.
+_OPEN = np.array([[[np.nan], [np.inf]], [[-np.inf], [np.nan]]])  # Ends, from either infinity.
+_ENDLESS = (
+    "At the estimate this is certain, as it is below a fatigue limit, but not everywhere within "
+    "the parameters' intervals. A point estimate cannot bound it: use the posterior."
+)
 _KNOWN_THRESHOLD = (
     "This interval treats the threshold mu as known, so it is too narrow for early life. "
     "The posterior allows for mu."
@@ -90,6 +97,24 @@ class Wald(LifeEstimate):
         points = qmc.Sobol(self.theta.size, rng=0).random(_CLOUD).clip(1e-9, 1 - 1e-9)
         return self.theta + ndtri(points) @ self.axes if self.cov.any() else self.thetas
 
+    @np.errstate(divide="ignore")
+    def odds_drawn(self, reliability: Quantity) -> Array:
+        """From this fit's own intervals. Normal draws of theta would leave a curved ridge."""
+        from scipy.interpolate import PchipInterpolator
+
+        with once():
+            tables = np.array([self.interval(reliability, erf(z / 2**0.5)) for z in _KNOTS])
+        ends = np.vstack([tables[::-1, :, 2], tables[:1, :, 0], tables[:, :, 1]])
+        scores, drawn = np.r_[-_KNOTS[::-1], 0, _KNOTS], ndtri((np.arange(_CLOUD) + 0.5) / _CLOUD)
+
+        def line(odds: Array) -> Array:
+            known = scores[~np.isnan(odds)]
+            if np.isnan(odds[np.abs(scores) <= 3]).any():
+                return np.nan * drawn
+            return PchipInterpolator(known, odds[~np.isnan(odds)])(drawn.clip(*known[[0, -1]]))
+
+        return np.column_stack([line(one) for one in -logit(ends).clip(-40, 40).T])
+
     def assurance(self, life: Quantity, time: float) -> float:
         """The confidence of the one-sided bound that is just ``time``."""
         from scipy.optimize import brentq
@@ -123,6 +148,26 @@ class Wald(LifeEstimate):
         local = quantity.near(self.theta) if quantity.near and not quantity.guide else quantity
         return z, estimate, local
 
+    def _parameter_ends(self, z: float) -> Array:
+        """Theta at each end of each entry's interval, with the others at their likeliest."""
+        errors = np.sqrt(self.cov.diagonal())
+        steps = z * self.cov[errors > 0] / errors[errors > 0, None]
+        return self.theta + np.vstack([steps, -steps])
+
+    def _table(
+        self, quantity: Quantity, z: float, estimate: Array, link: Array, ends: Array
+    ) -> pd.DataFrame:
+        """Below a fatigue limit the link is infinite and level, which is no sign of certainty."""
+        if (doubted := np.abs(link) > _INFINITE).any() and not quantity.can_be_infinite:
+            doubted &= (np.abs(quantity.link(self._parameter_ends(z))) < _INFINITE**0.1).any(axis=0)
+            if doubted.any():
+                warn([_ENDLESS])
+                ends = np.where(doubted, np.where(link > 0, *_OPEN), ends)
+        if np.isnan(ends).any():  # An end that is lost cannot be sorted by its value.
+            falling = quantity.finish(np.zeros(link.size)) > quantity.finish(np.ones(link.size))
+            ends = np.where(falling, ends[::-1], ends)
+        return interval_table(quantity.index, estimate, *map(quantity.finish, ends))
+
     @np.errstate(all="ignore")
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         z, estimate, quantity = self._prepare(quantity, prob)
@@ -134,12 +179,10 @@ class Wald(LifeEstimate):
             lower, upper = (quantity.link(self.theta + s).diagonal() for s in (-steps, steps))
             link = quantity.link(self.thetas)[0]
         if quantity.can_be_infinite:  # It is, if it is at any end of a parameter's interval.
-            errors = np.sqrt(self.cov.diagonal())
-            ends = z * self.cov[errors > 0] / errors[errors > 0, None]
-            infinite = quantity.link(self.theta + np.vstack([ends, -ends])) == np.inf
+            infinite = quantity.link(self._parameter_ends(z)) == np.inf
             upper = np.where(infinite.any(axis=0) | (link == np.inf), np.inf, upper)
             lower = np.where(link == np.inf, np.nan, lower)
-        return interval_table(quantity.index, estimate, *map(quantity.finish, (lower, upper)))
+        return self._table(quantity, z, estimate, link, np.array([lower, upper]))
 
     def facts(self) -> dict[str, str]:
         return {"log-likelihood": f"{self.loglik:.4f}"}
@@ -249,7 +292,7 @@ class Profiled(Wald):
             lost &= ~quantity.irregular
         if lost.any():
             warn([f"The profile of {list(quantity.index[lost])} could not be followed to its end."])
-        return interval_table(quantity.index, estimate, *map(quantity.finish, ends))
+        return self._table(quantity, z, estimate, quantity.link(self.thetas)[0], ends)
 
     def stored(self) -> Stored:
         """A model that will be loaded without its code cannot work its summary out again."""

@@ -35,9 +35,8 @@ def _announce() -> None:
 class _Forgiving:
     """A function's disk cache, which only ever saves time: if it is damaged or full, compile."""
 
-    def __init__(self, cache: Any) -> None:
-        self._cache = cache
-        self._own = cache._py_func.__module__.startswith("bayesalt.")
+    def __init__(self, cache: Any, own: bool) -> None:
+        self._cache, self._own = cache, own
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
@@ -64,7 +63,8 @@ def _with_cache(compiled: Any) -> Any:
     try:
         with suppress(RuntimeError, OSError):  # No folder is writable: compile in each process.
             compiled.enable_caching()
-            compiled._cache = _Forgiving(compiled._cache)
+            own = compiled.__wrapped__.__module__.startswith("bayesalt.")
+            compiled._cache = _Forgiving(compiled._cache, own)
     finally:
         numba.config.CACHE_DIR = previous
     return compiled

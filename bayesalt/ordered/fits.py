@@ -90,6 +90,10 @@ class RateFit[M](Result[M]):
     ) -> pd.DataFrame:
         """How many of ``units`` fail within ``time``: the mean, and a prediction interval."""
         index, survival = self._rates.reliability(time, at, age=age)
+        if ((survival < 0) | (survival > 1)).any():
+            raise FitError(
+                "this extrapolation is no probability, so it gives no count: use sample()"
+            )
         weights = np.full(survival.shape, 1.0 if len(survival) > 1 else np.nan)
         chances = Chances(index, 1 - survival.mean(axis=0), 1 - survival, weights)
         return counts(chances, units, prob, side)

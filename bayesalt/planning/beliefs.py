@@ -56,10 +56,10 @@ class Beliefs:
             priors = priors.to_prior()
         if priors is not None:
             if not isinstance(priors, Mapping):
-                found = "a point fit goes in values=" if isinstance(priors, Result) else ""
+                found = "a point fit goes in values=" if isinstance(priors, PointFit) else ""
                 raise DataError(
                     "priors must be a posterior, or a dict with a proper prior for each "
-                    f"parameter: {found or f'{priors!r} is neither'}"
+                    f"parameter: {found or f'a {type(priors).__name__} is neither'}"
                 )
             stated = checked_priors(priors)
             assert isinstance(stated, Mapping)

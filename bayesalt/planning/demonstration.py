@@ -202,7 +202,10 @@ def demonstration(
         count = whole("units, which must outnumber the allowed failures,", units, failures + 1)
     if solving:
         k = _least_exposure(lambda one: wanted - claim.confidence(count, one))
-        length = plain * k ** (1 / power)
+        with np.errstate(over="ignore"):
+            length = float(plain * np.power(k, 1 / power))
+        if np.isinf(length):
+            raise DataError(f"with the shape {power:g}, no duration is enough for {count} units")
     facts = {"requirement": f"a reliability of {required:.12g} at the time {number(mission)}"}
     facts |= {} if shape is None else {"Weibull shape": number(power)}
     facts |= {} if pace == 1 else {"acceleration": number(pace)}

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import positive, probabilities, whole
 from bayesalt.common.display import Page
-from bayesalt.data.lifedata import LifeData
-from bayesalt.errors import DataError, choose, collected, warn
+from bayesalt.data.lifedata import LifeData, match
+from bayesalt.errors import DataError, choose, collected, listing, warn
 from bayesalt.fits.posterior import Posterior
 from bayesalt.models.engine.known import Fixed
 from bayesalt.models.setup import Interactions, Schedules, Stresses, relations_of, schedule_for
@@ -117,7 +117,15 @@ class Planner(Shown):
             schedule = schedule_for(plan, None)
         units = not_yet_run(plan.count, plan.columns)
         with collected() as notes:
-            found = Plan(Design(self._setting, self._beliefs, units, schedule), "Test plan")
+            design = Design(self._setting, self._beliefs, units, schedule)
+            found = Plan(design, "Test plan")
+        tested = design.engine.test.tested
+        used = {match(name, plan.columns) for name in (*tested.fixed, *tested.labels, "schedule")}
+        if plan.schedule is None and (unused := [one for one in plan.columns if one not in used]):
+            notes.append(
+                f"The plan's {listing(unused)} is not used: only the planner's stresses count, and "
+                "a schedule takes the place of a column."
+            )
         return _announced(found, notes)
 
     def optimize(
@@ -167,6 +175,10 @@ class Planner(Shown):
                 )
             else:
                 plan, notes = self._best(search, name, units), []
+        if lowest is None and all(one in self._engine.parameters.fixed for one in names):
+            notes.append(
+                "With every slope fixed, a lower level adds nothing: to have one, give lowest=."
+            )
         return _announced(plan, notes)
 
     def _best(self, search: Search, kind: str, units: int) -> Plan:

@@ -14,7 +14,7 @@ from bayesalt.common.arguments import Array, Requirement
 from bayesalt.common.display import Page, number
 from bayesalt.common.parallel import run_all
 from bayesalt.errors import DataWarning, FitError, FitWarning, collected, warn
-from bayesalt.fits.fit import LifeEstimate
+from bayesalt.fits.estimates import LifeEstimate
 from bayesalt.fits.parametric import ParametricModel, life_engine
 from bayesalt.fits.posterior import Sampled, reported
 from bayesalt.fits.simulation import Simulator
@@ -76,8 +76,8 @@ class Trial:
         """The analysis of a test at this truth, and whether it came with a warning."""
         simulator = Simulator(self.design.engine, self.design.setting.watch.censoring)
         if self.sampling is None:
-            found, loglik, cov, notes = simulator.engine.maximum(simulator.rows(theta, rng))
-            return Likeliest(simulator.engine, found, cov, loglik), bool(notes)
+            top = simulator.engine.maximum(simulator.rows(theta, rng))
+            return Likeliest(simulator.engine, top.theta, top.cov, top.value), bool(top.warnings)
         engine = life_engine(self.model.with_data(simulator.data(theta, rng)))
         sampled = Sampled(engine, *engine.prior.sample(self.sampling, rng, reported(engine)))
         return sampled, bool(sampled.diagnostics.warnings())

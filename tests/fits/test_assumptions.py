@@ -53,6 +53,20 @@ def test_a_custom_model_has_its_built_in_twins_checks():
     np.testing.assert_array_equal(ours["df"], theirs["df"])
 
 
+def test_studies_of_a_wrong_relation_say_so():
+    model = ba.ConstantStress(case("fatigue_limit"), "weibull", {"mpa": "power"})
+    at, words = {"mpa": 500}, "disagrees with the life-stress relation"
+    ranking = ba.rank([model], at=at, random_seed=1)
+    assert words in ranking["note"].item()
+    for study in (
+        lambda: ba.average(ranking),
+        lambda: model.sample(random_seed=1).sensitivity(at),
+        lambda: model.sample(random_seed=1).draws("stress_for", 1e6),
+    ):
+        with pytest.warns(ba.FitWarning, match=words):
+            study()
+
+
 def test_the_first_question_warns_once_and_a_sweep_never():
     model = ba.ConstantStress(case("fatigue_limit"), "weibull", {"mpa": "power"})
     with warnings.catch_warnings(action="error"):

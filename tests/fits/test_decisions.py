@@ -115,6 +115,34 @@ def test_derating_is_unbounded_where_the_slope_could_be_zero():
         assert fit.profile().stress_for(200).iloc[0].tolist()[1:] == [0, np.inf]
 
 
+def test_derating_names_the_bound_that_holds_near_the_test():
+    data, power = dataset("insulating_fluid"), {"kv": "power"}
+    fit = ba.ConstantStress(data, "weibull", power, interactions=[("kv", "kv")]).mle()
+    with pytest.warns(ba.FitWarning, match=r"just above (2[89]\.\d+) are ruled out") as caught:
+        fit.stress_for(20)
+    bound = float(str(caught[-1].message).split("just above ")[1].split()[0])
+    assert fit.quantile(0.1, {"kv": bound})["upper"].item() == pytest.approx(20, rel=0.01)
+
+
+def test_a_draw_that_never_lasts_long_enough_gets_the_mild_end():
+    data, power = dataset("insulating_fluid"), {"kv": "power"}
+    post = ba.ConstantStress(data, "weibull", power, sigma_stress="kv").sample(random_seed=1)
+    roots = post.draws("stress_for", 500)[..., 0]
+    longest = post.draws("quantile", 0.1, {"kv": np.geomspace(1e-3, 40, 400)}).max("point")
+    assert (roots == 0).any()
+    assert (longest.values[roots == 0] < 500).all()
+    assert np.isfinite(roots).all()
+
+
+def test_a_point_fits_counts_follow_its_own_intervals(mle):
+    """Among so many units chance is nothing, and the share failed is the unreliability."""
+    for fit in (mle, mle.profile()):
+        for prob in (0.5, 0.95):
+            shares = fit.failures(10**9, 2e4, USE, prob).iloc[0] / 1e9
+            expected = 1 - fit.reliability(2e4, USE, prob).iloc[0, [0, 2, 1]]
+            np.testing.assert_allclose(shares, expected, rtol=3e-3)
+
+
 def test_derating_one_of_two_stresses():
     two = ARRHENIUS | {"volts": "power"}
     fit = ba.ConstantStress(dataset("glass_capacitors"), "weibull", two).mle()

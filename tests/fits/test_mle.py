@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
+from bayesalt.parts.likelihood import KernelLikelihood
 from bayesalt.solvers import newton
 
 SURVREG = reference("survreg")
@@ -190,6 +191,7 @@ def test_order_splitting_and_units_do_not_matter(family, seed, log_time, log_str
 
 
 def test_a_search_that_runs_out_of_iterations_says_so(monkeypatch):
+    monkeypatch.setattr(KernelLikelihood, "approach", lambda *arguments: np.nan)
     monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
     with pytest.raises(ba.FitError, match="did not converge"):
         fluid().mle()

@@ -42,7 +42,7 @@ def test_stated_priors_stand_beside_one_refit_under_the_defaults(posterior, monk
     with pytest.warns(ba.FitWarning, match="celsius pile against 0.5"):
         bounded = motorettes(priors={"celsius": pz.Uniform(0.3, 0.5)}).sample(random_seed=1)
     table = bounded.sensitivity(USE)
-    np.testing.assert_allclose(table[REFERENCE], posterior.summary(at=USE).loc[table.index, OWN])
+    np.testing.assert_allclose(table[REFERENCE], posterior.sensitivity(USE)[OWN])
     assert not table["diagnosis"].str.contains("data decide").any()
     assert table.loc["b10", "diagnosis"].startswith("the prior conflicts with the data: 4,")
     monkeypatch.setattr(ba.ConstantStress, "sample", None)

@@ -113,7 +113,30 @@ def test_the_fatigue_limit():
         fit.quantile(0.1, {"mpa": 200})
     relation = fit.check().loc["relation"]
     assert (relation["statistic"], relation["df"]) == (pytest.approx(2.20, abs=0.005), 2)
-    assert_clean(model.sample(random_seed=1))
+    assert_clean(posterior := model.sample(random_seed=1))
+    b0, b1, limit, sigma = (posterior.draws(name) for name in ("b0", "b1", "limit", "sigma"))
+    roots = limit + np.exp((np.log(1e6) - b0 - sigma * stats.norm.ppf(0.1)) / b1)
+    np.testing.assert_allclose(posterior.draws("stress_for", 1e6)[..., 0], roots, atol=0.01)
+    expected = np.quantile(roots, [0.5, 0.025, 0.975])
+    np.testing.assert_allclose(posterior.stress_for(1e6).iloc[0], expected, atol=0.01)
+    counts = (one.failures(100, 7000, {"mpa": 275}).iloc[0] for one in (fit, posterior))
+    np.testing.assert_allclose(*counts, atol=2)
+
+
+def test_a_point_fit_is_not_certain_just_below_a_fatigue_limit():
+    def life(mpa):
+        limit, b0, b1 = pm.Uniform("limit", 0, 270), pm.Normal("b0", 30, 20), pm.Normal("b1", -5, 3)
+        mu = b0 + b1 * pm.math.log(pm.math.maximum(mpa - limit, 1e-9))
+        mu = pm.math.where(mpa > limit, mu, np.inf)
+        return ba.Lifetime.dist("lognormal", mu, pm.HalfNormal("sigma", 1))
+
+    mle = ba.Custom(dataset("laminate_panel"), life).mle()
+    for fit in (mle, mle.profile()):
+        with pytest.warns(ba.FitWarning, match="cannot bound it"):
+            table = fit.reliability(1e9, {"mpa": [205, 50]})
+        np.testing.assert_array_equal(table, [[1, np.nan, 1], [1, 1, 1]])
+        with pytest.raises(ba.FitError, match="use the posterior"):
+            fit.meets(1e9, 0.9, {"mpa": 205})
 
 
 def test_lots_by_hand_have_a_posterior_but_no_point_fit():

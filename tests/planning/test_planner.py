@@ -188,6 +188,13 @@ def test_wrong_values_agree_with_a_planner_that_has_them():
     assert table.loc[("life", 1.2), "se_log"] == pytest.approx(shorter.se_log)
 
 
+def test_a_column_that_is_not_used_is_named():
+    with pytest.warns(ba.FitWarning, match="plan's volts is not used"):
+        bond().evaluate(ba.plan(100, celsius=[90, 105, 120], volts=[1, 2, 3]))
+    with pytest.warns(ba.FitWarning, match="plan's celsius is not used"):
+        bond().evaluate(ba.plan(100, celsius=[80, 90]), ba.Steps([100], celsius=[100, 120]))
+
+
 def test_a_plan_warns_prints_and_pickles():
     assert bond().evaluate(FIRST).warnings == []
     with pytest.warns(ba.FitWarning, match="only two levels"):
