@@ -13,6 +13,7 @@ from sbc import gengamma_quantile
 
 import bayesalt as ba
 from bayesalt.common.parallel import run_all
+from bayesalt.fits.result import unscreened
 
 PROB, REFITS, SIGMA = 0.9, 200, 0.7
 LEVELS, USE = [150, 175, 200], {"celsius": 100}
@@ -28,7 +29,7 @@ def _outcomes(
 ) -> dict[str, float]:
     """Where the truth lies for each method; NaN where it gives no interval."""
     methods, rng = job[0], np.random.default_rng(job[1].spawn(1)[0])
-    with warnings.catch_warnings(action="ignore", category=ba.FitWarning):
+    with warnings.catch_warnings(action="ignore", category=ba.FitWarning), unscreened():
         posterior = model.sample(500, chains=2, cores=1, random_seed=rng, progressbar=False)
         warned = any("prior carries the answer" in note for note in posterior.warnings)
         fits, result = {"posterior": posterior}, {"failures": model.data.failures, "warned": warned}

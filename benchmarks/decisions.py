@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from scipy.stats import chi2
 
 import bayesalt as ba
+from bayesalt.fits.result import unscreened
 
 HOT, USE = {"celsius": "arrhenius"}, {"celsius": 100}
 TRUTH = {"intercept": -12.0, "celsius": 0.7, "sigma": 0.7}
@@ -73,6 +74,7 @@ def false_alarms(tests: int, jobs: int) -> pd.DataFrame:
     return pd.DataFrame(lines)
 
 
+@unscreened()
 def _predicted(design: Design, seed: int) -> dict[str, int]:
     """Where the count among 1,000 new units falls: below, within or above each 90% interval."""
     plan, model = _test(design, seed)

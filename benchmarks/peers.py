@@ -48,6 +48,12 @@ def with_reliability(family, frame):
     ).loglik
 
 
+def prepared(frame):
+    """With the columns that the peers need, which is not counted in their time."""
+    g = 11604.518 / (frame["celsius"] + 273.15) if "celsius" in frame else frame["x"]
+    return frame.assign(event=(frame["status"] == "failed").astype(int), g=g - g.mean())
+
+
 def measure(fit, family, frames):
     seconds, loglik = [], None
     for frame in frames:
@@ -64,7 +70,7 @@ def measure(fit, family, frames):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    family, frames = sys.argv[1], [pd.read_csv(path) for path in sys.argv[2:]]
+    family, frames = sys.argv[1], [prepared(pd.read_csv(path)) for path in sys.argv[2:]]
     fits = {"surpyval": with_surpyval, "lifelines": with_lifelines}
     if family == "weibull":  # It has no generalized gamma.
         fits["reliability"] = with_reliability

@@ -1,14 +1,15 @@
-"""Test planning against surpyval, on the adhesive bond. Run: python benchmarks/planning.py
+"""Test planning against surpyval, on the adhesive bond.
 
-With --peer it times surpyval and prints JSON, which is how it runs in the peers' environment.
+As a script it times surpyval and prints JSON, which is how `speed.py` runs it in their environment.
 """
 
 import json
 import math
 import statistics
-import sys
 import time
 import warnings
+
+from running import faster, peers, run
 
 INTERCEPT, ENERGY, SIGMA = -16.73, 0.726, 0.6
 KINDS = ("optimum", "compromise")
@@ -57,24 +58,17 @@ def ours(kind, bayesian=False):
 
 
 def lines():
-    """The `Line` tuples of speed.py."""
-    from speed import _peers_python, _ratio, _run
-
-    peer = _run(_peers_python(), __file__, "--peer")
+    peer = run(peers(), __file__)
     for kind in KINDS:
         their_seconds, their_units = peer[kind]
         if (units := ours(kind).table["units"].tolist()) != their_units:
             raise RuntimeError(f"the {kind} plans differ: {units} against {their_units}")
         own = seconds(lambda kind=kind: ours(kind), 9)
-        yield _ratio(f"the {kind} plan", own, their_seconds, 10, " (surpyval)")
+        yield faster(f"the bond's {kind} plan", own, their_seconds, "surpyval", 10)
     own = seconds(lambda: ours("optimum", bayesian=True), 3)
-    yield _ratio("a Bayesian optimum plan", own, peer["optimum"][0], 1, " (surpyval, classical)")
+    yield faster("its Bayesian optimum", own, peer["optimum"][0], "surpyval's classical one", 1)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--peer"]:
-        found = {k: (seconds(lambda k=k: theirs(k), 3), list(theirs(k).units)) for k in KINDS}
-        print(json.dumps(found))
-    else:
-        for line in lines():
-            print(*line, sep=" | ")
+    found = {k: (seconds(lambda k=k: theirs(k), 3), list(theirs(k).units)) for k in KINDS}
+    print(json.dumps(found))

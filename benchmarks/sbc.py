@@ -17,6 +17,7 @@ from scipy import special, stats
 
 import bayesalt as ba
 from bayesalt.common.parallel import run_all
+from bayesalt.fits.result import unscreened
 
 DRAWS = 99  # Kept of 2,000, so nearly independent; the ranks are 0 to 99.
 ALARM = 0.01  # The chance of any false alarm for a model that is right.
@@ -181,7 +182,7 @@ MODELS: dict[str, Callable[[np.random.Generator], Pairs]] = {
 
 
 def _ranks(name: str, seed: np.random.SeedSequence) -> dict[str, int]:
-    with warnings.catch_warnings(action="ignore", category=ba.FitWarning):
+    with warnings.catch_warnings(action="ignore", category=ba.FitWarning), unscreened():
         pairs = MODELS[name](np.random.default_rng(seed))
     return {
         quantity: int((draws.values.ravel()[::20][:DRAWS] < truth).sum())

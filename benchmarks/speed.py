@@ -1,195 +1,163 @@
-"""bayesalt against plain PyMC and other packages, as ratios. Run: python benchmarks/speed.py
+"""bayesalt against its first release, plain PyMC and other packages, as ratios.
 
-Leave the machine otherwise idle. The first run installs the peers into benchmarks/.venv-peers.
+Run: python benchmarks/speed.py
+
+Leave the machine otherwise idle. The first run installs the first release and the peers into
+benchmarks/.venv-*. The lines on survreg need R with its survival package, and those on Device-A
+need its data, which may not be redistributed: see --device-a.
 """
 
 import argparse
-import json
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
-import venv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import designs
 import numpy as np
 import pandas as pd
+import planning
 from reporting import machine, markdown
+from running import HERE, Line, duration, faster, peers, run, trial
 
-HERE = Path(__file__).parent
 SIDES = ("bayesalt", "baseline")
-
-type Line = tuple[str, str, str, str, str, bool]
-
-
-def _run(*line: Any, **environment: str) -> Any:
-    done = subprocess.run(
-        list(map(str, line)), env=os.environ | environment, capture_output=True, text=True
-    )
-    if done.returncode:
-        raise RuntimeError(f"{line} failed:\n{done.stderr}")
-    return json.loads(done.stdout.splitlines()[-1])
+PLAIN, FIRST = "plain PyMC", "0.1.0"
+KERNEL_TARGETS = {"weibull": 15, "exponential": 15, "lognormal": 5, "loglogistic": 5, "gengamma": 2}
 
 
-def _trial(*arguments: Any, **environment: str) -> Any:
-    return _run(sys.executable, HERE / "trials.py", *arguments, **environment)
+def _empty_caches(folder: Path) -> dict[str, str]:
+    cache = tempfile.mkdtemp(dir=folder)
+    return {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
 
 
-def _peers_python() -> Path:
-    home = HERE / ".venv-peers"
-    if not (home / "ready").exists():
-        venv.create(home, with_pip=True, clear=True)
-        install = [
-            home / "bin/python",
-            "-m",
-            "pip",
-            "install",
-            "-qq",
-            "surpyval",
-            "lifelines",
-            "reliability",
+def kernels(folder: Path) -> Iterator[Line]:
+    ours, theirs = (trial("kernels", *KERNEL_TARGETS, old=old) for old in (False, True))
+    for family, target in KERNEL_TARGETS.items():
+        (seconds, loglik), (before, reference) = ours[family], theirs[family]
+        np.testing.assert_allclose(loglik, reference, rtol=1e-11)
+        yield faster(f"value and gradient for each row, {family}", seconds, before, FIRST, target)
+    seconds = [trial("large", "sample", 20_000, old=old)[0] for old in (False, True)]
+    yield faster("a Weibull posterior on 20,000 rows", *seconds, FIRST, 10)
+    cold = [
+        [
+            trial("posteriors", "bayesalt", "weibull", folder / "motorettes.csv", 1, old=old, **env)
+            for old, env in ((False, _empty_caches(folder)), (True, _empty_caches(folder)))
         ]
-        subprocess.run(install, check=True)
-        (home / "ready").touch()
-    return home / "bin/python"
+        for _ in range(3)
+    ]
+    yield faster("first posterior, empty cache", *np.median(cold, axis=0)[:, 0, 0], FIRST, 1)
 
 
-def _ratio(work: str, ours: float, theirs: float, target: float, other: str = "") -> Line:
-    unit, factor = ("ms", 1e3) if theirs < 1 else ("s", 1)
-    figures = f"{ours * factor:.3g} {unit}", f"{theirs * factor:.3g} {unit}{other}"
-    return (
-        work,
-        *figures,
-        f"{theirs / ours:.1f}x",
-        f"{target:g}x" if target else "none",
-        theirs >= target * ours,
-    )
-
-
-def sampling(family: str, path: Path, scratch: Path) -> Iterator[Line]:
-    title, cold, warm, later, sweeps = designs.TITLES[family], [], [], [], []
-    for side in SIDES:
-        cache = scratch / f"{side}-{family}"
-        caches = {"NUMBA_CACHE_DIR": str(cache), "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        cold.append(_trial("posteriors", side, family, path, 1, **caches)[0][0])
-        runs = [_trial("posteriors", side, family, path, count, **caches) for count in (1, 1, 6)]
-        warm.append(np.median([run[0][0] for run in runs]))
-        later.append(np.median([ess / seconds for seconds, ess in runs[-1][1:]]))
-        sweeps.append(_trial("sweep", side, family, path, **caches))
-    yield _ratio(f"first posterior, warm cache: {title}", *warm, 3)
-    yield _ratio(f"first posterior, empty cache: {title}", *cold, 1)
-    yield _ratio(f"sweep of 20 priors: {title}", *sweeps, 5)
-    gain = later[0] / later[1]
-    yield (
-        f"effective draws per second: {title}",
-        *(f"{rate:,.0f}" for rate in later),
-        f"{gain:.1f}x",
-        "3x",
-        gain >= 3,
-    )
-
-
-def point_fits(family: str, scratch: Path) -> Iterator[Line]:
-    paths = [scratch / f"{family}{seed}.csv" for seed in range(21)]
-    for seed, path in enumerate(paths, 1):
-        frame = designs.simulated(family, seed)
-        g = 11604.518 / (frame["celsius"] + 273.15) if family == "weibull" else frame["x"]
-        frame.assign(event=(frame["status"] == "failed").astype(int), g=g - g.mean()).to_csv(
-            path, index=False
-        )
-    ours, loglik = _trial("mle", family, *paths)
-    peers = _run(_peers_python(), HERE / "peers.py", family, *paths)
-    print(f"{family}: bayesalt's log-likelihood on the last test is {loglik:.6f}; {peers}\n")
-    seconds, fastest = min((peer["seconds"], name) for name, peer in peers.items() if peer)
-    work = f"MLE with standard errors: {designs.TITLES[family]}"
-    yield _ratio(work, ours, seconds, 10, f" ({fastest})")
-    if family == "weibull" and shutil.which("Rscript"):
-        yield _ratio(work, ours, _run("Rscript", HERE / "survreg.R", *paths), 0, " (R's survreg)")
-
-
-def priors() -> Iterator[Line]:
-    normal, found = _trial("any_prior")
-    for name, seconds in found.items():
-        figures = f"{seconds:.3g} s", f"{normal:.3g} s (a normal prior)", f"{seconds / normal:.2f}"
-        yield f"a further posterior with {name}", *figures, "1.5 at most", seconds <= 1.5 * normal
-
-
-def lots() -> Iterator[Line]:
+def posteriors(folder: Path) -> Iterator[Line]:
+    for name, family in (("motorettes", "weibull"), ("300 units", "gengamma")):
+        path, first, later = folder / f"{name}.csv", [], []
+        for side in SIDES:
+            # The first of these runs fills the disk cache.
+            runs = [trial("posteriors", side, family, path, count) for count in (1, 1, 1, 4)][1:]
+            first.append(np.median([run[0][0] for run in runs]))
+            later.append(np.median([1000 * seconds / ess for seconds, ess in runs[-1][1:]]))
+        yield faster(f"first posterior in a process, {name}", *first, PLAIN, 3)
+        yield faster(f"1,000 effective draws of a further one, {name}", *later, PLAIN, 3)
+    sweeps = [trial("sweep", side, "weibull", folder / "motorettes.csv") for side in SIDES]
+    yield faster("a sweep of 20 priors, motorettes", *sweeps, PLAIN, 5)
     path = HERE.parent / "tests" / "reference" / "vessels_simulated.csv"
-    # The first of each side's four runs fills its caches.
-    runs = [np.median(_trial("lots", side, path)[1:], axis=0) for side in SIDES]
-    yield _ratio("a posterior with 8 lots", *(seconds for seconds, _ in runs), 5)
-    yield _ratio(
-        "the same, for 1,000 effective draws", *(1000 * seconds / ess for seconds, ess in runs), 0
-    )
+    runs = [np.median(trial("lots", side, path)[1:]) for side in SIDES]
+    yield faster("a further posterior, 108 units in 8 lots", *runs, PLAIN, 5)
 
 
-def scaling() -> Iterator[Line]:
-    last = None
-    for rows in (1_000, 10_000, 100_000, 1_000_000):
-        seconds, peak, grown = _trial("large", "mle", rows)
-        growth = f"{seconds / last:.1f}x the time of a tenth" if last else ""
-        figures = f"{seconds:.3g} s, {peak:.2f} GB (+{grown:.2f})"
-        yield (
-            f"MLE on {rows:,} rows",
-            figures,
-            "",
-            growth,
-            "linear, 2 GB",
-            peak < 2 and seconds < 15 * (last or seconds),
+def priors(folder: Path) -> Iterator[Line]:
+    name = "Device-A" if (folder / "Device-A.csv").exists() else "motorettes"
+    for kind, seconds in trial("any_prior", folder / f"{name}.csv").items():
+        yield faster(f"a further posterior on {name}, {kind}", *seconds, PLAIN, 20)
+
+
+def custom(folder: Path) -> Iterator[Line]:
+    path = folder / "motorettes.csv"
+    for life in ("weibull", "inverse_gaussian"):
+        plain, ours, refits = (
+            np.median([trial("custom", job, life, path) for _ in range(4)][1:])
+            for job in ("baseline", "sample", "bootstrap")
         )
-        last = seconds
-    seconds, peak, grown = _trial("large", "sample", 100_000)
-    yield (
-        "posterior on 100,000 rows",
-        f"{seconds:.3g} s, {peak:.2f} GB (+{grown:.2f})",
-        "",
-        "",
-        "2 GB",
-        peak < 2,
-    )
+        name = life.replace("_g", " G").replace("w", "W")
+        yield faster(f"`Custom` {name}, first posterior", ours, plain, PLAIN, 1 / 1.25)
+        yield faster(
+            f"`Custom` {name}, first MLE and 200 refits", refits, plain, "a plain posterior", 1 / 2
+        )
 
 
-def study(scratch: Path) -> Iterator[Line]:
-    for family in designs.STRESS:
-        designs.original(family).to_csv(path := scratch / f"{family}.csv", index=False)
-        yield from sampling(family, path, scratch)
-        yield from point_fits(family, scratch)
-    yield _ratio(
-        "200 generalized gamma bootstrap refits",
-        *_trial("bootstrap", path),
-        1,
-        " (3 `pm.find_MAP` calls)",
-    )
-    same = _trial("dask", path)
-    yield (
-        "bootstrap and sweep on a local Dask cluster",
-        "identical" if same else "DIFFERENT",
-        "",
-        "",
-        "identical",
-        same,
-    )
+def point_fits(folder: Path) -> Iterator[Line]:
+    designs.distinct(200_000).to_csv(folder / "200,000 rows.csv", index=False)
+    for name, repeats, target in (
+        ("motorettes", 300, 1),
+        ("Device-A", 300, 1),
+        ("200,000 rows", 5, 3),
+    ):
+        if (path := folder / f"{name}.csv").exists() and shutil.which("Rscript"):
+            ours, loglik = trial("mle", "weibull", *[path] * repeats)
+            theirs, reference = run("Rscript", HERE / "survreg.R", path, repeats)
+            np.testing.assert_allclose(loglik, reference, rtol=1e-8)
+            yield faster(f"MLE with standard errors, {name}", ours, theirs, "`survreg`", target)
+    for name, family in (("motorettes", "weibull"), ("300 units", "gengamma")):
+        paths = [folder / f"{family}{seed}.csv" for seed in range(21)]
+        for seed, path in enumerate(paths, 1):
+            designs.simulated(family, seed).to_csv(path, index=False)
+        found = run(peers(), HERE / "peers.py", family, *paths)
+        seconds, fastest = min((peer["seconds"], name) for name, peer in found.items() if peer)
+        ours = trial("mle", family, *paths)[0]
+        yield faster(f"the same, simulated tests like the {name}", ours, seconds, fastest, 10)
+    seconds = trial("bootstrap", folder / "300 units.csv")
+    yield faster("200 bootstrap refits, 300 units", *seconds, "three `pm.find_MAP` calls", 1)
+
+
+def scaling(folder: Path) -> Iterator[Line]:
+    """Time is taken as linear if ten times the size takes at most 13 times as long."""
+    for verb, size, unit in (
+        ("mle", 100_000, "rows"),
+        ("sample", 10_000, "rows"),
+        ("mle", 100, "lots"),
+        ("sample", 10, "lots"),
+        ("mle", 2, "modes"),
+        ("sample", 2, "modes"),
+    ):
+        (small, _), (big, peak) = (trial("large", verb, n, unit) for n in (size, 10 * size))
+        work = f"{'an MLE' if verb == 'mle' else 'a posterior'}, {10 * size:,} {unit}"
+        tenth = f"{duration(small)}, {size:,} {unit}"
+        yield Line(work, duration(big), tenth, f"{big / small:.1f} times", "10", big < 13 * small)
+        if (verb, unit) == ("mle", "rows"):
+            yield Line("its peak memory", f"{peak:.2f} GB", "", "", "0.75 GB", peak < 0.75)
+
+
+def dask(folder: Path) -> Iterator[Line]:
+    same = trial("dask", folder / "300 units.csv")
+    result = "identical" if same else "DIFFERENT"
+    yield Line("a bootstrap and a sweep on Dask", result, "one process", "", "identical", same)
+
+
+PARTS: dict[str, Callable[[Path], Iterator[Line]]] = {
+    part.__name__: part for part in (kernels, posteriors, priors, custom, point_fits, scaling, dask)
+} | {"planning": lambda folder: planning.lines()}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("ratios", "priors", "lots", "scaling"), help="one table")
-    only = parser.parse_args().only
+    parser.add_argument("--only", choices=PARTS, action="append", help="repeats; one table")
+    parser.add_argument(
+        "--device-a",
+        type=Path,
+        help="Meeker and Escobar's Device-A data, with the columns time, status, count and celsius",
+    )
+    flags = parser.parse_args()
     print(machine(), end="\n\n")
-    with tempfile.TemporaryDirectory() as folder:
-        parts = {
-            "ratios": study(Path(folder)),
-            "priors": priors(),
-            "lots": lots(),
-            "scaling": scaling(),
+    with tempfile.TemporaryDirectory() as scratch:
+        tests = {
+            "motorettes": designs.original("weibull"),
+            "300 units": designs.original("gengamma"),
         }
-        for name, part in parts.items():
-            if only in (None, name):
-                lines = [(*line[:-1], "yes" if line[-1] else "NO") for line in part]
-                columns = ["work", "bayesalt", "other", "ratio", "target", "met"]
-                print(markdown(pd.DataFrame(lines, columns=columns)), flush=True)
+        if flags.device_a:
+            tests["Device-A"] = designs.units(pd.read_csv(flags.device_a))
+        for name, frame in tests.items():
+            frame.to_csv(Path(scratch, f"{name}.csv"), index=False)
+        for name in flags.only or PARTS:
+            table = pd.DataFrame(PARTS[name](Path(scratch)))
+            table["met"] = table["met"].map({True: "yes", False: "**no**", None: ""})
+            print(markdown(table), flush=True)

@@ -1,6 +1,14 @@
-# The median seconds of a Weibull fit with standard errors, over the CSV files given.
+# A Weibull-Arrhenius fit with standard errors: the median seconds, and the log-likelihood.
 library(survival)
-frames <- lapply(commandArgs(trailingOnly = TRUE), read.csv)
-fit <- function(frame) vcov(survreg(Surv(time, event) ~ g, frame))
-invisible(fit(frames[[1]]))
-cat(median(sapply(frames[-1], function(frame) system.time(for (i in 1:20) fit(frame))[[3]] / 20)))
+arguments <- commandArgs(trailingOnly = TRUE)
+frame <- read.csv(arguments[1])
+frame$event <- frame$status == "failed"
+frame$g <- 11604.518 / (frame$celsius + 273.15)
+once <- function(i) {
+  start <- Sys.time()
+  fit <- survreg(Surv(time, event) ~ g, frame)
+  vcov(fit)
+  c(as.numeric(Sys.time() - start, units = "secs"), fit$loglik[2])
+}
+runs <- sapply(seq_len(as.integer(arguments[2])), once)
+cat(sprintf("[%.9g, %.15g]\n", median(runs[1, -1]), runs[2, 1]))

@@ -1,10 +1,15 @@
-"""Single measurements. `speed.py` runs each in a new process; each prints JSON."""
+"""Single measurements. `speed.py` runs each in a new process; each prints JSON.
+
+`kernels`, `posteriors` and `large` also run on the first release.
+"""
 
 import json
 import resource
 import sys
 import time
+import timeit
 import warnings
+from functools import partial
 from importlib import import_module
 
 import arviz as az
@@ -49,6 +54,26 @@ def _least_ess(idata):
     return min(float(one.min()) for one in az.ess(idata["posterior"].to_dataset()).values())
 
 
+def kernels(*families):
+    """By family: the least seconds for each row, and the log-likelihood."""
+    frame, found = designs.distinct(20_000), {}
+    for family in families:
+        model = ba.ConstantStress(frame, family, ARRHENIUS)
+        params = ba.ConstantStress(frame, "weibull", ARRHENIUS).mle().params
+        params = params.drop(["sigma"] * (family == "exponential")).to_dict()
+        params |= {"lambda": 0.8} if family == "gengamma" else {}
+        if ba.__version__ == "0.1.0":
+            likelihood, theta = model._likelihood, model._theta_of(params)
+        else:
+            from bayesalt.fits.parametric import life_engine
+
+            engine = life_engine(model)
+            likelihood, theta = engine.likelihood, engine.parameters.theta_of(params)
+        seconds = min(timeit.repeat(partial(likelihood, theta), number=20, repeat=20)) / 20
+        found[family] = seconds / len(frame), likelihood(theta)[0]
+    return found
+
+
 def posteriors(side, family, path, count):
     """The seconds and the worst parameter's bulk ESS of each of several posteriors in a row."""
     frame, results = pd.read_csv(path), []
@@ -72,7 +97,7 @@ def sweep(side, family, path):
 
 
 def lots(side, path):
-    """As `posteriors`, for the simulated vessels' eight lots."""
+    """The seconds of four posteriors of the simulated vessels' eight lots."""
     frame = pd.read_csv(path)
     priors = {"log_scale": pz.Normal(7, 10), "lot_sd": pz.LogNormal(-0.6, 1.25)}
     priors["mpa"] = pz.StudentT(3, 0, 3 / np.ptp(np.log(frame["mpa"])))
@@ -83,32 +108,46 @@ def lots(side, path):
         model = ba.ConstantStress(frame, "weibull", {"mpa": "power"}, lots="spool", priors=priors)
         return model.sample(random_seed=seed).idata
 
-    runs = [timed(lambda seed=seed: job(seed)) for seed in range(4)]
-    return [(seconds, _least_ess(idata)) for seconds, idata in runs]
+    return [timed(partial(job, seed))[0] for seed in range(4)]
 
 
-def any_prior():
-    """The median seconds of a further posterior: under a normal prior, and under other kinds."""
-    use, life = {"celsius": 130}, ba.Between(1e4, 1e5)
-    frame, steps = designs.original("weibull"), ba.datasets.load("gumbel_simulated")
+def any_prior(path):
+    """By kind of prior, the median seconds of a further posterior: ours, and plain PyMC's."""
+    frame, energy = pd.read_csv(path), pz.Normal(0.7, 0.2)
+    use, modes = {"celsius": frame["celsius"].min()}, [pz.Normal(0.5, 0.05), pz.Normal(0.9, 0.05)]
+    kinds = {
+        "a normal prior": {},
+        "a Gamma shape": {"shape": pz.Gamma(6, 3)},
+        "a `LifePrior`": {"life": ba.LifePrior(0.1, use, pz.LogNormal(10, 1.5))},
+        "a skew-normal slope": {"celsius": pz.SkewNormal(0.6, 0.3, 2)},
+        "a mixture with two modes": {"celsius": pz.Mixture(modes, [0.5, 0.5])},
+    }
 
-    def seconds(build):
-        jobs = (lambda seed=seed: build().sample(random_seed=seed) for seed in range(12))
+    def ours(priors, seed):
+        return ba.ConstantStress(frame, stress=ARRHENIUS, priors=priors).sample(random_seed=seed)
+
+    def theirs(priors, seed):
+        return baseline.sample_under(frame, seed, **priors)
+
+    def seconds(job, priors, count):
+        jobs = (partial(job, {"celsius": energy} | priors, seed) for seed in range(count))
         return float(np.median([timed(job)[0] for job in jobs][1:]))
 
-    def under(**priors):
-        return seconds(lambda: ba.ConstantStress(frame, stress=ARRHENIUS, priors=priors))
+    return {name: (seconds(ours, one, 12), seconds(theirs, one, 4)) for name, one in kinds.items()}
 
-    energy, modes = pz.Normal(0.8, 0.2), [pz.Normal(0.5, 0.05), pz.Normal(1.2, 0.05)]
-    normal = under(celsius=energy)
-    found = {
-        "a Gamma shape": under(celsius=energy, shape=pz.Gamma(6, 2)),
-        "a `LifePrior`": under(celsius=energy, life=ba.LifePrior(0.1, use, life)),
-        "a skew-normal slope": under(celsius=pz.SkewNormal(0.7, 0.3, 2)),
-        "a mixture with two modes": under(celsius=pz.Mixture(modes, [0.5, 0.5])),
-        "the Gumbel-II model": seconds(lambda: ba.GumbelStepStress(steps)),
+
+def custom(job, life, path):
+    """The seconds of a process's first use of a model that is written in PyMC."""
+    frame, life = pd.read_csv(path), getattr(baseline, life)
+    ends = {level: ba.TypeI(end) for level, end in designs.MOTORETTE_ENDS.items()}
+    jobs = {
+        "baseline": lambda: baseline.sample_life(life, frame, 1),
+        "sample": lambda: ba.Custom(frame, life).sample(random_seed=1),
+        "bootstrap": lambda: (
+            ba.Custom(frame, life).mle().bootstrap(200, censoring=ends, random_seed=1)
+        ),
     }
-    return normal, found
+    return timed(jobs[job])[0]
 
 
 def mle(family, *paths):
@@ -118,7 +157,7 @@ def mle(family, *paths):
         result = ba.ConstantStress(frame, family, designs.STRESS[family]).mle()
         return result.se, result.loglik
 
-    frames = [pd.read_csv(path).drop(columns=["event", "g"]) for path in paths]
+    frames = [pd.read_csv(path) for path in paths]
     results = [timed(lambda frame=frame: fit(frame)) for frame in frames]
     return float(np.median([seconds for seconds, _ in results[1:]])), results[-1][1][1]
 
@@ -143,19 +182,26 @@ def _peak_gigabytes():
     )
 
 
-def large(verb, rows):
-    """Seconds, the process's peak memory, and its growth, with every row and stress distinct."""
-    model, rng = _model("weibull", designs.original("weibull")), np.random.default_rng(1)
-    model.mle()
-    before, x = _peak_gigabytes(), rng.uniform(1, 2, int(rows))
-    lives, ends = np.exp(3 - x) * rng.weibull(1.5, x.size), rng.uniform(2, 12, x.size)
-    frame = pd.DataFrame({"time": np.minimum(lives, ends), "event": lives < ends, "x": x})
+def large(verb, size, unit="rows"):
+    """Seconds, and the process's peak memory. Each lot has 20 units, and the modes share 2,000."""
 
-    def job():
-        model = ba.ConstantStress(frame, "weibull", {"x": "linear"})
+    def job(frame):
+        model = ba.ConstantStress(
+            frame, stress=ARRHENIUS, **{"lots": "lot"} if "lot" in frame else {}
+        )
+        model = ba.CompetingModes(model) if unit == "modes" else model
         return model.mle().se if verb == "mle" else model.sample(random_seed=1).idata
 
-    return timed(job)[0], _peak_gigabytes(), _peak_gigabytes() - before
+    def test(size):
+        sizes = {"rows": (size,), "lots": (20 * size, size), "modes": (2000, 0, size)}
+        return designs.distinct(*sizes[unit])
+
+    job(test(100 if unit == "rows" else 2))
+    frame = test(int(size))
+    runs = [timed(partial(job, frame))[0]]
+    peak = _peak_gigabytes()
+    runs += [timed(partial(job, frame))[0] for _ in range(2 * (runs[0] < 5))]
+    return float(np.median(runs)), peak
 
 
 def dask(path):
