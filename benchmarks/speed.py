@@ -11,6 +11,7 @@ import argparse
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import designs
@@ -38,14 +39,12 @@ def kernels(folder: Path) -> Iterator[Line]:
         yield faster(f"value and gradient for each row, {family}", seconds, before, FIRST, target)
     seconds = [trial("large", "sample", 20_000, old=old)[0] for old in (False, True)]
     yield faster("a Weibull posterior on 20,000 rows", *seconds, FIRST, 10)
-    cold = [
-        [
-            trial("posteriors", "bayesalt", "weibull", folder / "motorettes.csv", 1, old=old, **env)
-            for old, env in ((False, _empty_caches(folder)), (True, _empty_caches(folder)))
-        ]
-        for _ in range(3)
-    ]
-    yield faster("first posterior, empty cache", *np.median(cold, axis=0)[:, 0, 0], FIRST, 1)
+    for verb, name in (("mle", "an MLE"), ("sample", "a posterior")):
+        job = partial(trial, "first_answer", verb, folder / "motorettes.csv")
+        runs = [[job(old=old, **_empty_caches(folder)) for old in (False, True)] for _ in range(3)]
+        fitted, answered = np.median(runs, axis=0).T
+        yield faster(f"{name}, with an empty cache", *fitted, FIRST)
+        yield faster("the same, up to the first answer", *answered, FIRST, 1)
 
 
 def posteriors(folder: Path) -> Iterator[Line]:

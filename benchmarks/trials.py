@@ -1,6 +1,6 @@
 """Single measurements. `speed.py` runs each in a new process; each prints JSON.
 
-`kernels`, `posteriors` and `large` also run on the first release.
+`kernels`, `first_answer` and `large` also run on the first release.
 """
 
 import json
@@ -72,6 +72,13 @@ def kernels(*families):
         seconds = min(timeit.repeat(partial(likelihood, theta), number=20, repeat=20)) / 20
         found[family] = seconds / len(frame), likelihood(theta)[0]
     return found
+
+
+def first_answer(verb, path):
+    """The seconds until a process has fitted the motorettes, and until it has B10 life in use."""
+    model = ba.ConstantStress(pd.read_csv(path), "weibull", ARRHENIUS)
+    seconds, fit = timed(getattr(model, verb))
+    return seconds, seconds + timed(lambda: fit.quantile(0.1, {"celsius": 130}))[0]
 
 
 def posteriors(side, family, path, count):

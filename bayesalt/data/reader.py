@@ -164,4 +164,6 @@ def _plain(column: pd.Series | pd.Index) -> Array:
     if column.dtype.kind in "fiu":
         single = getattr(column.dtype, "numpy_dtype", None) == np.float32
         return widened(column.to_numpy(dtype=np.float32 if single else float, na_value=np.nan))
+    if isinstance(column.dtype, pd.StringDtype):  # A tenth of a small fit's time, by the way below.
+        return column.array.to_numpy(dtype=object, na_value=None)
     return column.astype(object).to_numpy(dtype=object, na_value=None)  # type: ignore[call-overload]

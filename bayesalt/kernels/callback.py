@@ -10,9 +10,9 @@ from numba import carray, types
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels import flat, lots
-from bayesalt.kernels.carriers import carried
+from bayesalt.kernels.carriers import carried, linear
 from bayesalt.kernels.geometry import backward, forward
-from bayesalt.kernels.jit import allocating, c_function, inner
+from bayesalt.kernels.jit import allocating, c_function, inner, pasted
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.kernels.priors import bells, splines_and_bounds
 
@@ -39,7 +39,7 @@ def _unpack(packed: Array, number: int) -> Array:
     return packed[start : start + lines * columns].reshape((lines, columns))
 
 
-@allocating
+@pasted
 def _enter(q: Array, packed: Array) -> tuple[Array, Array, Array, Array]:
     """z, x, theta, and theta's Jacobian in x."""
     at: Any = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
@@ -48,7 +48,7 @@ def _enter(q: Array, packed: Array) -> tuple[Array, Array, Array, Array]:
     return z, x, theta, jacobian
 
 
-@allocating
+@pasted
 def _leave(
     z: Array, x: Array, jacobian: Array, grad_theta: Array, packed: Array, grad_q: Array
 ) -> float:
@@ -92,6 +92,19 @@ def _flat(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
     return _status(value[0], carray(gradient, size))
 
 
+def _plain(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
+    """`_flat` with no adjustments, which take long to compile and which most priors lack."""
+    packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
+    at: Any = np.int64(0)
+    q = carray(point, size)
+    z, x = forward(q, _unpack(packed, at), _unpack(packed, at + 1), _unpack(packed, at + 2))
+    theta, jacobian = linear(x, _unpack(packed, at + 4))
+    head, terms = _unpack(packed, at + 6)[0], _unpack(packed, at + 7)
+    total, grad_theta = flat.log_likelihood(theta, head, terms, head[:0])
+    value[0] = total + _leave(z, x, jacobian, grad_theta, packed, carray(gradient, size))
+    return _status(value[0], carray(gradient, size))
+
+
 def _with_lots(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> int:
     """q goes on with an entry for each lot. If it does not, those entries are taken as 0."""
     packed = carray(data, int(carray(data, 1, np.float64)[0]), np.float64)
@@ -111,10 +124,12 @@ def _with_lots(size: Any, point: Any, gradient: Any, value: Any, data: Any) -> i
 
 
 @cache
-def log_posterior(tables: int) -> Any:
+def log_posterior(tables: int, adjusted: bool) -> Any:
     """Compiled for a likelihood of so many tables; its ``address`` is the C pointer."""
     signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-    return c_function({2: _flat, 4: _log_posterior, 6: _with_lots}[tables], signature)
+    return c_function(
+        {2: _flat if adjusted else _plain, 4: _log_posterior, 6: _with_lots}[tables], signature
+    )
 
 
 def _copy(size: Any, _: Any, point: Any, out: Any, __: Any) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels.gengamma import log1mexp, shape_of
-from bayesalt.kernels.jit import kernel
+from bayesalt.kernels.jit import allocating, kernel
 from bayesalt.kernels.laws import quantile
 from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA
 
@@ -24,9 +24,9 @@ LOG_HAZARD = 1  # The log of the cumulative hazard at a time; the log of that ti
 STANDARDISED = 2  # The location in sigmas from an origin; that origin.
 
 
-@kernel
-def carried(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]:
-    """Theta and its Jacobian."""
+@allocating
+def linear(x: Array, affine: Array) -> tuple[Array, Array]:
+    """Theta and its Jacobian, where there are no adjustments."""
     size = x.size
     theta, jacobian = np.empty(size), np.empty((size, size))
     for i in range(size):
@@ -34,6 +34,14 @@ def carried(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]:
         for k in range(size):
             theta[i] += affine[i, k] * x[k]
             jacobian[i, k] = affine[i, k]
+    return theta, jacobian
+
+
+@kernel
+def carried(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]:
+    """Theta and its Jacobian."""
+    size = x.size
+    theta, jacobian = linear(x, affine)
     for j in range(len(adjustments)):
         kind, slot = adjustments[j, KIND], int(adjustments[j, SLOT])
         constant, shape, log_sigma = adjustments[j, CONSTANT], adjustments[j, SHAPE], 0.0

@@ -20,7 +20,7 @@ import math
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.kernels.jit import inner, kernel
+from bayesalt.kernels.jit import allocating, inner, kernel
 from bayesalt.kernels.laws import softplus
 
 # Columns of `table`. `kernels.priors` describes those that follow.
@@ -59,7 +59,7 @@ def bound(z: float, low: float, high: float) -> tuple[float, float, float, float
     return x, math.exp(log_slope), log_slope, -math.tanh(z / 2)
 
 
-@kernel
+@allocating
 def forward(q: Array, table: Array, factor: Array, shear: Array) -> tuple[Array, Array]:
     """The coordinates z before the bounds are applied, and x after."""
     z, x = np.empty(len(table)), np.empty(len(table))
@@ -102,10 +102,10 @@ def backward(
 
 @kernel
 def forward_all(draws: Array, table: Array, factor: Array, shear: Array) -> Array:
-    """x for each line of ``draws``."""
-    result = np.empty((len(draws), len(table)))
+    """z and x on the first axis, for each line of ``draws``."""
+    result = np.empty((2, len(draws), len(table)))
     for d in range(draws.shape[0]):
-        x = forward(draws[d], table, factor, shear)[1]
+        z, x = forward(draws[d], table, factor, shear)
         for i in range(x.size):
-            result[d, i] = x[i]
+            result[0, d, i], result[1, d, i] = z[i], x[i]
     return result

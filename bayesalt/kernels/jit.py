@@ -104,6 +104,11 @@ def allocating[F: Callable[..., Any]](function: F) -> F:
     return _jit(function, no_cpython_wrapper=True)
 
 
+def pasted[F: Callable[..., Any]](function: F) -> F:
+    """`allocating`, for a function that only joins others. Each level of calls is compiled anew."""
+    return _jit(function, no_cpython_wrapper=True, inline="always")
+
+
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """`inner`, for a function in the loop over rows, whose call costs more than its work."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)

@@ -13,14 +13,14 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels.geometry import HIGH, LOW, bound
-from bayesalt.kernels.jit import inner, kernel
+from bayesalt.kernels.jit import allocating, inner, kernel
 
 # PRECISION is 1 / scale^2, or 0 for no bell; TAIL is 1 / nu, or 0 for a normal one. A spline has
 # the cells from FIRST up to LAST. From LEANS on: how the bell's centre moves with each coordinate.
 MEAN, PRECISION, TAIL, FIRST, LAST, LEANS = range(4, 10)
 
 
-@kernel
+@allocating
 def bells(x: Array, table: Array) -> tuple[float, Array]:
     """The bells' log density, less a constant, and its gradient."""
     value, grad = 0.0, np.empty(x.size)
@@ -37,6 +37,12 @@ def bells(x: Array, table: Array) -> tuple[float, Array]:
         for k in range(x.size):
             grad[k] += pull * table[i, LEANS + k]
     return value, grad
+
+
+@kernel
+def bell_density(x: Array, table: Array) -> tuple[float, Array]:
+    """`bells`, for Python."""
+    return bells(x, table)
 
 
 @inner

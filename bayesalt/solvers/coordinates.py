@@ -10,7 +10,7 @@ import numpy as np
 from bayesalt.common.arguments import Array, Objective
 from bayesalt.kernels.carriers import LOG_HAZARD, SCALES, carried
 from bayesalt.kernels.laws import SURVIVAL
-from bayesalt.kernels.priors import bells
+from bayesalt.kernels.priors import bell_density
 from bayesalt.kernels.tables import FREE_LAMBDA
 from bayesalt.parts.families import Family
 from bayesalt.parts.priors import Bell, Prior
@@ -100,7 +100,9 @@ class Coordinates:
 
     def linearise(self, x: Array) -> tuple[Array, Array]:
         """Theta and its Jacobian."""
-        return carried(x, self.affine, self.lines)
+        if self.adjustments:
+            return carried(x, self.affine, self.lines)
+        return self.thetas(x), self.affine[:, :-1].copy()
 
     def locate(self, theta: Array) -> Array:
         """The x that gives theta. One Newton step is exact, as no adjusted entry feeds another."""
@@ -128,7 +130,7 @@ class Coordinates:
         A general prior's slope is taken by differences.
         """
         theta, jacobian = self.linearise(x)
-        (value, grad), (more, slopes) = likelihood(theta), bells(x, self.table)
+        (value, grad), (more, slopes) = likelihood(theta), bell_density(x, self.table)
         value, grad = value + more - self._tilt @ x, grad @ jacobian + slopes - self._tilt
         for i in self.general:
             prior, here = self.priors[i], float(x[i])

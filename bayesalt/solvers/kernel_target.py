@@ -57,7 +57,8 @@ class KernelTarget(Target):
             self._table[:, CARRY] = -first / first[0] * bounded
         # With fewer rows, several threads would only fight over the interpreter's lock.
         self.parallel = max(one.size for one in tables) > 8000
-        self._function = _SIGNATURE(callback.log_posterior(len(tables)).address)
+        self._compiled = callback.log_posterior(len(tables), bool(coordinates.adjustments))
+        self._function = _SIGNATURE(self._compiled.address)
         self._whiten(np.zeros(self.size), np.eye(self.size))
 
     def __call__(self, q: Array) -> tuple[float, Array]:
@@ -66,8 +67,16 @@ class KernelTarget(Target):
         self._function(self.size, start, start + step, start + 2 * step, self._address)
         return cells[2, 0], cells[1]
 
+    def heights(self, draws: Array) -> Array:
+        """With the addresses worked out once, which takes longer than a small likelihood."""
+        cells = np.empty((len(draws), 2 * self.size + 1))
+        cells[:, : self.size], first, step = draws, cells.ctypes.data, self.size * cells.itemsize
+        for start in range(first, first + cells.nbytes, cells.strides[0]):
+            self._function(self.size, start, start + step, start + 2 * step, self._address)
+        return cells[:, -1]
+
     def points(self, draws: Array) -> Array:
-        return geometry.forward_all(draws, self._table, self._factor, self._shear)
+        return geometry.forward_all(draws, self._table, self._factor, self._shear)[1]
 
     def _whiten(self, centre: Array, factor: Array) -> None:
         """Take a new q, such that the present one is ``centre + factor @ q``."""
@@ -103,9 +112,8 @@ class KernelTarget(Target):
         self._whiten(np.zeros(self.size), np.eye(self.size))
         start = z[self._free]
         for _ in range(3):  # Undo the shear, which takes a pass for each entry that it moves.
-            start += (z - geometry.forward(start, self._table, self._factor, self._shear)[0])[
-                self._free
-            ]
+            reached = geometry.forward_all(start[None], self._table, self._factor, self._shear)
+            start += (z - reached[0, 0])[self._free]
         unbounded = np.full(self.size, np.inf)
         mode = maximise(self, start, -unbounded, unbounded, tolerance=1e-6)
         matrix = information(self, mode, np.arange(self.size))
@@ -131,7 +139,7 @@ class KernelTarget(Target):
             return None
         known = {
             "dims": {},
-            "compiled_logp_func": callback.log_posterior(len(self._tables)),
+            "compiled_logp_func": self._compiled,
             "compiled_expand_func": callback.keep_draw(),
             "initial_point_func": self.initial_point,
             "user_data": self._packed,
@@ -164,7 +172,7 @@ def _spline(prior: Prior, line: Array) -> Array:
     """The cells of a prior, given its line of the table."""
 
     def log_density(z: Array) -> Array:
-        x = geometry.forward_all(z.reshape(-1, 1), line, np.eye(1), NO_SHEAR)
+        x = geometry.forward_all(z.reshape(-1, 1), line, np.eye(1), NO_SHEAR)[1]
         return prior.log_density_of_x(x).reshape(z.shape)
 
     low, high = prior.bounds

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, softmax
 
 from bayesalt.common.arguments import Array, Objective
 from bayesalt.solvers.diagnostics import Diagnostics, diagnose_with
@@ -59,8 +59,10 @@ def _log_mass(target: Target, draws: Array, rng: np.random.Generator) -> float:
     )
     log_ratio = np.median(ours)
     for _ in range(30):
-        above = logsumexp(theirs - np.logaddexp(theirs, log_ratio))
-        log_ratio = above - logsumexp(-np.logaddexp(ours, log_ratio))
+        change = np.log(expit(theirs - log_ratio).sum() / expit(log_ratio - ours).sum())
+        log_ratio += change
+        if not abs(change) > 1e-9:
+            break
     return log_ratio + np.log(factor.diagonal()).sum() + target.log_volume
 
 

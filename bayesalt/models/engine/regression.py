@@ -226,13 +226,12 @@ class RegressionEngine(BuiltinEngine):
     def rivals(self) -> Iterator[tuple[str, dict[str, object]]]:
         return iter(()) if self.spec.threshold else variants.rivals(self.arguments())
 
-    def guesses(self, rows: Rows) -> Iterator[Array]:
+    def _least_squares(self, rows: Rows) -> Array:
         """Least squares on the log times, moved to allow for the fraction that survived."""
         first, theta = self.spec.locations, np.zeros(self.parameters.size)
-        rows = rows.where(rows.time > 0)
-        if not rows.weight.size:
-            yield theta
-            return
+        if not (seen := rows.time > 0).any():
+            return theta
+        rows = rows if seen.all() else rows.where(seen)
         middle = np.where(rows.failed, (rows.lower + rows.upper) / 2, rows.lower)
         residuals, weights = np.log(middle), np.where(rows.failed, np.sqrt(rows.weight), 0.2)
         if not self.test.tested.schedules:  # In a step test, later failures are at higher stress.
@@ -260,6 +259,10 @@ class RegressionEngine(BuiltinEngine):
         failed = max(rows.weight @ rows.failed, 0.5) / rows.weight.sum()
         w = self.family.quantile(logit(failed / 2), self.paper(theta).lam)
         theta[0] += centre - (sigma if self.spec.scales else 1.0) * w
+        return theta
+
+    def guesses(self, rows: Rows) -> Iterator[Array]:
+        first, theta = self.spec.locations, self._least_squares(rows)
         yield theta
         for lam in (-1.0, 1.5) if self.spec.shape == FREE_LAMBDA else ():
             yield np.where(np.arange(theta.size) == self.lambda_slot, lam, theta)
