@@ -11,11 +11,17 @@ import bayesalt as ba
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# Most of these wait for PyTensor to compile, and a quicker test covers the same code.
 SLOW = [
-    "run_again[7_",
-    "run_again[8_",
-    "test_examples.py::test_gumbel_step_stress",
+    *(f"run_again[{number}_" for number in (2, 3, 4, 5, 7, 8)),
+    *(f"test_examples.py::test_{name}" for name in ("gumbel", "exponential", "proschan")),
+    *(f"comes_back_from_a_file[{name}]" for name in ("ExGaussian", "Rice", "VonMises")),
     "matches_numerical_integration[nuts]",
+    "test_a_variational_fit_becomes_a_posterior",
+    "test_the_posterior_and_the_graph_of_inspected_modes",
+    "test_inverse_gaussians[lam]",
+    "test_schedules_equal_the_built_in_models[failure_rate]",
+    "however_they_differ[300-",
 ]
 
 

@@ -12,6 +12,7 @@ from bayesalt.planning.plan import Plan, design_of
 from bayesalt.planning.region import Region
 from bayesalt.planning.sensitivity import Ratios
 from bayesalt.planning.simulation import fitted_lives
+from bayesalt.plots.stress import own_scale
 
 _MOST_NOTES = 6
 
@@ -66,6 +67,7 @@ def plan(
     if setting.watch.end < np.inf:
         ax.axhline(setting.watch.end, color="0.35", linestyle="--", lw=0.9, label="end of the test")
     ax.margins(0.08)
+    own_scale(ax, test.relations[name], np.sort(x))
     log_scale(ax, "y")
     y = f"time by which {100 * setting.p:g}% fail"
     return finish(ax, drawing.stress_label(test, name), y, f"Test plan: {setting.question}")

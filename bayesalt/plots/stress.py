@@ -86,7 +86,7 @@ def life_stress(
         _levels(ax, fit, name, held, prob)
         if where is not None:
             ax.axvline(held[name], color=USE, linestyle=":", label=plain(use_label(where)))
-        _own_scale(ax, relation, x)
+        own_scale(ax, relation, x)
     log_scale(ax, "y")
     across = drawing.stress_label(test, name)
     across += f", on the {relation.name} scale" if np.isfinite(relation.floor) else ""
@@ -134,7 +134,7 @@ def _levels(ax: Axes, fit: Result, name: str, held: dict[str, float], prob: floa
     )
 
 
-def _own_scale(ax: Axes, relation: Relation, x: Array) -> None:
+def own_scale(ax: Axes, relation: Relation, x: Array) -> None:
     """Stress still rises to the right, and is labelled in its own unit."""
     if not np.isfinite(relation.floor) or x[0] == x[-1]:
         return

@@ -1,4 +1,4 @@
-"""The default priors of a regression model. docs/priors.md gives the reasons.
+"""The default priors of a regression model. docs/defaults.md gives the reasons.
 
 They take from the data only a centre, the ranges of stress that bear on life, and a rough sigma.
 """
