@@ -1,3 +1,6 @@
+import gc
+import os
+
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,19 +11,25 @@ from lives import custom
 
 import bayesalt as ba
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # For the workers, each of which has one core.
+gc.set_threshold(100_000, 20, 20)  # Compiling makes many small objects.
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 # Most of these wait for PyTensor to compile, and a quicker test covers the same code.
 SLOW = [
-    *(f"run_again[{number}_" for number in (2, 3, 4, 5, 7, 8)),
-    *(f"test_examples.py::test_{name}" for name in ("gumbel", "exponential", "proschan")),
-    *(f"comes_back_from_a_file[{name}]" for name in ("ExGaussian", "Rice", "VonMises")),
+    *(f"run_again[{number}_" for number in range(2, 9)),
+    *(f"test_examples.py::test_{name}" for name in ("gumbel", "exponential", "proschan", "general")),
+    *(f"comes_back_from_a_file[{name}]" for name in ("ExGaussian", "Rice", "VonMises", "Mixture1")),
     "matches_numerical_integration[nuts]",
     "test_a_variational_fit_becomes_a_posterior",
     "test_the_posterior_and_the_graph_of_inspected_modes",
     "test_inverse_gaussians[lam]",
     "test_schedules_equal_the_built_in_models[failure_rate]",
+    "test_a_custom_model_stands_beside_its_profile",
+    "test_plain_sampling_log_likelihood_and_predictions",
+    "is_saved[custom wald]",
+    "in_order[custom wald]",
     "however_they_differ[300-",
 ]
 
@@ -85,6 +94,10 @@ def hostile():
 def _close_figures():
     yield
     plt.close("all")
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.hookimpl(tryfirst=True)
