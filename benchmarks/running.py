@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import venv
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,6 +50,14 @@ def trial(*arguments: object, old: bool = False, **environment: str) -> Any:
     """A function of trials.py, on today's code or on the first release."""
     python = first_release() if old else sys.executable
     return run(python, HERE / "trials.py", *arguments, **environment)
+
+
+def in_turn(rounds: int, *jobs: Callable[[], Any]) -> list[Any]:
+    """Each job's quickest result, whose first item is its seconds.
+
+    A shared machine's speed drifts, so the jobs alternate.
+    """
+    return [min(own) for own in zip(*([job() for job in jobs] for _ in range(rounds)))]
 
 
 def _environment(name: str, *packages: str) -> Path:

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import planning
 from reporting import machine, markdown
-from running import HERE, Line, duration, faster, peers, run, trial
+from running import HERE, Line, duration, faster, in_turn, peers, run, trial
 
 SIDES = ("bayesalt", "baseline")
 PLAIN, FIRST = "plain PyMC", "0.1.0"
@@ -32,9 +32,13 @@ def _empty_caches(folder: Path) -> dict[str, str]:
 
 
 def kernels(folder: Path) -> Iterator[Line]:
-    ours, theirs = (trial("kernels", *KERNEL_TARGETS, old=old) for old in (False, True))
+    rounds = [
+        [trial("kernels", *KERNEL_TARGETS, old=old) for old in (False, True)] for _ in range(3)
+    ]
     for family, target in KERNEL_TARGETS.items():
-        (seconds, loglik), (before, reference) = ours[family], theirs[family]
+        (seconds, loglik), (before, reference) = (
+            min(one[family] for one in side) for side in zip(*rounds)
+        )
         np.testing.assert_allclose(loglik, reference, rtol=1e-11)
         yield faster(f"value and gradient for each row, {family}", seconds, before, FIRST, target)
     seconds = [trial("large", "sample", 20_000, old=old)[0] for old in (False, True)]
@@ -73,10 +77,9 @@ def priors(folder: Path) -> Iterator[Line]:
 def custom(folder: Path) -> Iterator[Line]:
     path = folder / "motorettes.csv"
     for life in ("weibull", "inverse_gaussian"):
-        plain, ours, refits = (
-            np.median([trial("custom", job, life, path) for _ in range(4)][1:])
-            for job in ("baseline", "sample", "bootstrap")
-        )
+        jobs = ("baseline", "sample", "bootstrap")
+        rounds = [[trial("custom", job, life, path) for job in jobs] for _ in range(4)]
+        plain, ours, refits = np.median(rounds[1:], axis=0)  # The first fills the disk cache.
         name = life.replace("_g", " G").replace("w", "W")
         yield faster(f"`Custom` {name}, first posterior", ours, plain, PLAIN, 1 / 1.25)
         yield faster(
@@ -92,8 +95,11 @@ def point_fits(folder: Path) -> Iterator[Line]:
         ("200,000 rows", 5, 3),
     ):
         if (path := folder / f"{name}.csv").exists() and shutil.which("Rscript"):
-            ours, loglik = trial("mle", "weibull", *[path] * repeats)
-            theirs, reference = run("Rscript", HERE / "survreg.R", path, repeats)
+            (ours, loglik), (theirs, reference) = in_turn(
+                7,
+                partial(trial, "mle", "weibull", *[path] * repeats),
+                partial(run, "Rscript", HERE / "survreg.R", path, repeats),
+            )
             np.testing.assert_allclose(loglik, reference, rtol=1e-8)
             yield faster(f"MLE with standard errors, {name}", ours, theirs, "`survreg`", target)
     for name, family in (("motorettes", "weibull"), ("300 units", "gengamma")):
@@ -118,7 +124,8 @@ def scaling(folder: Path) -> Iterator[Line]:
         ("mle", 2, "modes"),
         ("sample", 2, "modes"),
     ):
-        (small, _), (big, peak) = (trial("large", verb, n, unit) for n in (size, 10 * size))
+        jobs = (partial(trial, "large", verb, n, unit) for n in (size, 10 * size))
+        (small, _), (big, peak) = in_turn(3, *jobs)
         work = f"{'an MLE' if verb == 'mle' else 'a posterior'}, {10 * size:,} {unit}"
         tenth = f"{duration(small)}, {size:,} {unit}"
         yield Line(work, duration(big), tenth, f"{big / small:.1f} times", "10", big < 13 * small)

@@ -136,11 +136,12 @@ def any_prior(path):
     def theirs(priors, seed):
         return baseline.sample_under(frame, seed, **priors)
 
-    def seconds(job, priors, count):
-        jobs = (partial(job, {"celsius": energy} | priors, seed) for seed in range(count))
-        return float(np.median([timed(job)[0] for job in jobs][1:]))
+    def seconds(priors):
+        jobs = [partial(job, {"celsius": energy} | priors) for job in (ours, ours, ours, theirs)]
+        rounds = [[timed(partial(job, seed))[0] for job in jobs] for seed in range(6)][1:]
+        return np.median([one[:-1] for one in rounds]), np.median([one[-1] for one in rounds])
 
-    return {name: (seconds(ours, one, 12), seconds(theirs, one, 4)) for name, one in kinds.items()}
+    return {name: seconds(one) for name, one in kinds.items()}
 
 
 def custom(job, life, path):

@@ -16,21 +16,30 @@ gc.set_threshold(100_000, 20, 20)  # Compiling makes many small objects.
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-# Most of these wait for PyTensor to compile, and a quicker test covers the same code.
+# Most of these wait for a compiler or for mpmath. CI runs them after the others.
 SLOW = [
-    *(f"run_again[{number}_" for number in range(2, 9)),
-    *(f"test_examples.py::test_{name}" for name in ("gumbel", "exponential", "proschan", "general")),
-    *(f"comes_back_from_a_file[{name}]" for name in ("ExGaussian", "Rice", "VonMises", "Mixture1")),
-    "matches_numerical_integration[nuts]",
-    "test_a_variational_fit_becomes_a_posterior",
-    "test_the_posterior_and_the_graph_of_inspected_modes",
-    "test_inverse_gaussians[lam]",
-    "test_schedules_equal_the_built_in_models[failure_rate]",
-    "test_a_custom_model_stands_beside_its_profile",
-    "test_plain_sampling_log_likelihood_and_predictions",
-    "is_saved[custom wald]",
-    "in_order[custom wald]",
+    *(f"run_again[{number}_" for number in range(2, 10)),
+    *(f"test_examples.py::test_{one}" for one in ("gumbel", "exponential", "proschan", "general")),
+    *(f"comes_back_from_a_file[{name}" for name in ("ExGaussian", "Rice", "VonMises", "Mixture")),
+    *(f"in_order[{kind}]" for kind in ("lots", "modes", "custom lots", "custom wald")),
+    *(f"is_saved[{kind}]" for kind in ("lots", "modes", "custom lots", "custom wald")),
+    *(f"match_mpmath[{lam}]" for lam in (0, 1e-6)),
     "however_they_differ[300-",
+    "matches_numerical_integration[nuts]",
+    "test_a_custom_model_has_its_built_in_twins_checks",
+    "test_a_custom_model_stands_beside_its_profile",
+    "test_a_variational_fit_becomes_a_posterior",
+    "test_and_in_a_custom_model_too",
+    "test_bootstrap_agrees_with_wald_in_a_large_sample",
+    "test_inverse_gaussians",
+    "test_known_values_lots_modes_and_carried_priors",
+    "test_lots_by_hand_have_a_posterior_but_no_point_fit",
+    "test_plain_sampling_log_likelihood_and_predictions",
+    "test_predicted_lives_follow_the_schedule_and_reach_their_entry",
+    "test_schedules_equal_the_built_in_models",
+    "test_scipys_version_is_prelizs",
+    "test_the_fatigue_limit",
+    "test_the_posterior_and_the_graph_of_inspected_modes",
 ]
 
 

@@ -11,7 +11,7 @@ from bayesalt.errors import choose
 type Intervals = Callable[[float], pd.DataFrame]
 """A table with the columns ``lower`` and ``upper``, given the probability of its intervals."""
 
-POSITIVE, PROBABILITY = (0.0, np.inf), (0.0, 1.0)
+POSITIVE = (0.0, np.inf)
 _SIDES = {"both": None, "lower": "lower", "upper": "upper"}
 
 
