@@ -121,7 +121,7 @@ class Questions:
 
         index = crossed_index(where.labels, "fraction", fractions)
         quantity = self._time(index, link, where, age=age)
-        return replace(quantity, guide=guide) if where.schedules else quantity
+        return replace(quantity, guide=guide, stepped=True) if where.schedules else quantity
 
     def characteristic_life(self, at: At = None) -> Quantity:
         where = self.engine.conditions(at)
@@ -231,29 +231,21 @@ class Questions:
         if len(used.index) != 1:
             raise DataError("an acceleration factor takes one fraction p")
         index = crossed_index(self.engine.conditions(at).labels, None, np.zeros(1))
-        return _joined(index, np.subtract, [used, tested])
-
-    def headline(self, at: At, mean: bool = True) -> Quantity:
-        """The 10% life, the median and the mean, at one use condition."""
-        where = one_condition(self.engine, at)
-        parts = [
-            self.quantile(list(HEADLINES.values()), where),
-            *([self.mttf(where)] if mean else []),
-        ]
-        index = pd.Index([*HEADLINES, *["mttf"] * mean])
-        whole = _joined(index, lambda *links: np.hstack(links), parts)
-        return replace(self._time(index, whole.link, where, mean), guide=whole.guide)
+        return _ratio(index, used, tested)
 
     def in_use(self, at: At, mission: float | None, mean: bool = True) -> list[Quantity]:
-        """The `headline`, and with a ``mission`` the reliability at that time."""
+        """The 10% life, the median and the mean; and with a ``mission``, the reliability then."""
         where = one_condition(self.engine, at)
+        lives = [self.quantile(list(HEADLINES.values()), where).named(pd.Index(list(HEADLINES)))]
+        if mean:
+            lives.append(self.mttf(where).named(pd.Index(["mttf"])))
         if mission is None:
-            return [self.headline(where, mean)]
+            return lives
         parameters = self.engine.parameters
         if "reliability" in (*parameters.names, *parameters.familiar):
             raise DataError("a parameter is called reliability, as the mission's row is: rename it")
         survival = self.reliability(one_time("mission", mission), where)
-        return [self.headline(where, mean), survival.named(pd.Index(["reliability"]))]
+        return [*lives, survival.named(pd.Index(["reliability"]))]
 
 
 def one_condition(engine: Engine, at: At) -> Conditions:
@@ -264,19 +256,19 @@ def one_condition(engine: Engine, at: At) -> Conditions:
     return where
 
 
-def _joined(index: pd.Index, join: Callable[..., Array], parts: list[Quantity]) -> Quantity:
-    """A quantity whose link, and whose guide if any part has one, is made from those of parts."""
+def _ratio(index: pd.Index, above: Quantity, below: Quantity) -> Quantity:
+    """One quantile over another."""
 
-    def link(parts: list[Quantity]) -> Link:
-        return lambda thetas: join(*(part.link(thetas) for part in parts))
+    def link(one: Quantity, other: Quantity) -> Link:
+        return lambda thetas: one.link(thetas) - other.link(thetas)
 
     def guide(theta: Array) -> Link:
-        return link([part.guided(theta) for part in parts])
+        return link(above.guided(theta), below.guided(theta))
 
     def audit(thetas: Array, links: Array) -> None:
-        for part in parts:
+        for part in (above, below):
             if part.audit:
                 part.audit(thetas, links)
 
-    guided = any(part.guide for part in parts)
-    return Quantity(index, link(parts), guide=guide if guided else None, audit=audit)
+    ratio = Quantity(index, link(above, below), audit=audit)
+    return replace(ratio, guide=guide, stepped=True) if above.stepped or below.stepped else ratio

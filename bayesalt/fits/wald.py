@@ -16,7 +16,7 @@ from bayesalt.fits.estimates import LifeEstimate
 from bayesalt.fits.interface import LifeEngine
 from bayesalt.fits.result import Stored
 from bayesalt.fits.sides import one_side
-from bayesalt.solvers.newton import spectrum
+from bayesalt.solvers.ellipsoid import Ellipsoid, axes_of
 from bayesalt.solvers.profile import Profiler
 from bayesalt.solvers.quantity import Quantity, interval_table
 
@@ -59,9 +59,7 @@ class Wald(LifeEstimate):
 
     @cached_property
     def axes(self) -> Array:
-        """Steps of one standard error, in independent directions."""
-        values, vectors, scales = spectrum(self.cov)
-        return (vectors * np.sqrt(np.maximum(values, 0))).T / scales * (self.cov.diagonal() > 0)
+        return axes_of(self.cov)
 
     def loadings(self, quantity: Quantity) -> tuple[Array, Array]:
         """The link, and how far it moves with each independent step of one standard error."""
@@ -171,13 +169,16 @@ class Wald(LifeEstimate):
     @np.errstate(all="ignore")
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         z, estimate, quantity = self._prepare(quantity, prob)
-        link, loadings = self.loadings(quantity.guided(self.theta))
-        errors = np.linalg.norm(loadings, axis=0)
-        lower, upper = link - z * errors, link + z * errors
-        if quantity.guide:  # Go to the two points of the Wald ellipsoid where the guide is extreme.
-            steps = np.nan_to_num(z * loadings / errors).T @ self.axes
-            lower, upper = (quantity.link(self.theta + s).diagonal() for s in (-steps, steps))
-            link = quantity.link(self.thetas)[0]
+        if quantity.stepped:
+            link, size = quantity.link(self.thetas)[0], self.engine.parameters.size
+            sides = [Ellipsoid(self.theta, self.axes, side, size) for side in (-z, z)]
+            lower, upper = np.array(
+                [[one.extreme(quantity, i) for i in range(link.size)] for one in sides]
+            )
+        else:
+            link, loadings = self.loadings(quantity.guided(self.theta))
+            errors = np.linalg.norm(loadings, axis=0)
+            lower, upper = link - z * errors, link + z * errors
         if quantity.can_be_infinite:  # It is, if it is at any end of a parameter's interval.
             infinite = quantity.link(self._parameter_ends(z)) == np.inf
             upper = np.where(infinite.any(axis=0) | (link == np.inf), np.inf, upper)

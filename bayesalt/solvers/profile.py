@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Array, Objective
 from bayesalt.errors import FitError
+from bayesalt.solvers.ellipsoid import Ellipsoid, axes_of
 from bayesalt.solvers.maximum import Space, find_maximum, framed
 from bayesalt.solvers.newton import maximise
 from bayesalt.solvers.quantity import Quantity
@@ -143,6 +144,19 @@ class Profiler:
         fall = self.likelihood(self.theta)[0] - self.likelihood(end.x)[0]
         return _Point(end.x, g.link(end.x[None])[0, 0], np.sqrt(2 * max(fall, 0.0)))
 
+    def _higher_ridge(
+        self, g: Quantity, z: float, found: _Point, spring: tuple[float, float]
+    ) -> Array | None:
+        """A theta that reaches as far as ``found`` by another way, and with more likelihood."""
+        starts = Ellipsoid(self.theta, axes_of(self.cov), z, self.theta.size).rivals(g)
+        penalised, (_, low, high, *_) = self._penalised(g, *spring), self.space
+        ends = [
+            maximise(penalised, one, low, high, tolerance=1e-5) for one in starts.clip(low, high)
+        ]
+        top = penalised(found.theta)[0] + 1e-4
+        higher = [end for end in ends if end.value > top]
+        return max(higher, key=lambda end: end.value).x if higher else None
+
     def _has_other_ridge(self, g: Quantity, found: _Point, spring: tuple[float, float]) -> bool:
         """Whether, this far out, the likelihood rises again at quite another lambda."""
         if (slot := self.space.shape) is None:
@@ -200,7 +214,8 @@ class Profiler:
         slot = self.space.shape
         return found if slot is None else self._value_by_value(g, z, found, slot, _LAMBDAS)
 
-    def _search(self, g: Quantity, z: float) -> _Point:
+    def _search(self, g: Quantity, z: float, ridge: tuple[float, Array] | None = None) -> _Point:
+        """Outwards from the maximum, or else from a pull and a theta on another ``ridge``."""
         centre, slope = self._linearise(g, self.theta)
         error, side, goal = np.sqrt(slope @ self.cov @ slope), np.sign(z), abs(z)
         if not np.isfinite(centre) or not error > 0:
@@ -208,6 +223,8 @@ class Profiler:
         # The last pull inside the interval, and the nearest beyond it, in standard errors.
         inside, beyond, pull, theta = 0.0, np.inf, goal / 2, self.theta
         heading, previous = side * self.cov @ slope / error, (0.0, 0.0)
+        if ridge:
+            (pull, theta), heading = ridge, 0 * heading
         for _ in range(80):
             spring = centre + side * pull * error, 25 / (error * max(1.0, pull / 10)) ** 2
             guess = theta + heading * (pull - inside)
@@ -218,8 +235,12 @@ class Profiler:
                 pull = (inside + pull) / 2
                 continue
             if abs(found.root - goal) < 1e-6:
-                several = self._has_other_ridge(g, found, spring)
-                return self._by_lambda(g, z, found) if several else found
+                if self._has_other_ridge(g, found, spring):
+                    return self._by_lambda(g, z, found)
+                if ridge or (start := self._higher_ridge(g, z, found, spring)) is None:
+                    return found
+                other = self._search(g, z, (pull, start))
+                return found if side * found.value >= side * other.value else other
             if found.root > goal:
                 beyond = pull
             elif pull > _FARTHEST or abs(found.value - centre) > 700 + 10 * error:

@@ -29,9 +29,11 @@ class Quantity:
     can_be_infinite
         Whether an entry, such as a mean life, is infinite for some finite theta.
     guide
-        For a link with corners, whose slope at one point misleads: under a duty cycle a quantile
-        is a staircase in theta. It gives, for a theta, a smooth function that rises as the link
-        does around there. An interval's ends are the link's values where the guide is extreme.
+        For a link whose slope at one point misleads. It gives, for a theta, a smooth function that
+        rises as the link does around there.
+    stepped
+        Whether the quantity itself has corners, and not only its quadrature: under a duty cycle a
+        quantile is a staircase in theta. Its Wald interval is then its range over the ellipsoid.
     audit
         Is given the thetas at which values are about to be reported, with the links there, and
         raises or warns if the model breaks down at them.
@@ -44,6 +46,7 @@ class Quantity:
     irregular: Array | None = None
     can_be_infinite: bool = False
     guide: Callable[[Array], Link] | None = None
+    stepped: bool = False
     audit: Callable[[Array, Array], None] | None = None
 
     def through(self, thetas_of: Link) -> "Quantity":
