@@ -12,6 +12,7 @@ RECORD = reference("release_0_1_0")
 
 # Where a default prior has changed since, the answers that rest on it are checked by the last test.
 SAME_DEFAULTS = ("stated", "flat", "gumbel", "ordered")
+LIVES = ["b10", "median", "mttf"]
 
 
 def assert_same(fit, at, time, answers, kind=""):
@@ -20,12 +21,17 @@ def assert_same(fit, at, time, answers, kind=""):
     )
     table = fit.summary(at=at)
     if table.columns[1] in ("se", "sd"):  # Life in use had no standard errors.
-        rows = np.flatnonzero(table.index.isin(["b10", "median", "mttf"]))
+        rows = np.flatnonzero(table.index.isin(LIVES))
         assert np.isnan(then[rows * table.shape[1] + 1]).all()
         found[rows * table.shape[1] + 1] = np.nan
     if kind == "posterior":  # The ordered model's lower bound was wrong, and has been corrected.
         row = np.flatnonzero(np.repeat(table.index.str.endswith("lower bound"), table.shape[1]))
         found, then = np.delete(found, row), np.delete(then, row)
+    if kind == "mle" and isinstance(at, ba.Steps):
+        # Wald limits of life under a schedule could fall short, even of the estimate.
+        # fits/test_summed_hazards.py holds the corrected ones.
+        ends = np.outer(table.index.isin(LIVES), table.columns.isin(["lower", "upper"]))
+        found, then = (np.delete(one, np.flatnonzero(ends)) for one in (found, then))
     np.testing.assert_allclose(found, then, rtol=1e-5, err_msg=kind)
 
 

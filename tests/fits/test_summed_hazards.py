@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ARRHENIUS, dataset, fluid
+from helpers import ARRHENIUS, dataset, fluid, motorettes
 from scipy import stats
 
 import bayesalt as ba
@@ -119,6 +119,13 @@ def test_quantiles_under_steps_span_the_ellipsoid_and_the_likelihood_region(fami
 def test_a_mean_under_a_constant_schedule_has_the_constant_stress_interval():
     mle = fluid().mle()
     np.testing.assert_allclose(mle.mttf(ba.Steps([50], kv=20)), mle.mttf({"kv": 20}), rtol=1e-4)
+
+
+@pytest.mark.parametrize("period", [None, 4000])
+def test_wald_intervals_under_a_schedule_hold_their_estimates_on_a_curved_likelihood(period):
+    steps = ba.Steps([3000], period=period, celsius=[130, 170])
+    table = motorettes("gengamma").mle().summary(at=steps)[-3:]
+    assert (table["lower"] < table["estimate"]).all() and (table["estimate"] < table["upper"]).all()
 
 
 @pytest.mark.parametrize("seed", range(6))
