@@ -150,10 +150,12 @@ class Questions:
 
         def near(theta: Array) -> Quantity:
             family, lam = self.engine.paper(theta)
+            low, high = family.quantile(np.array([-40.0, LOG_HUGE]), lam)
             return replace(
                 quantity,
                 link=lambda thetas: family.quantile(log_odds(thetas), lam),
                 finish=lambda w: expit(-np.where(np.isinf(w), w, family.log_odds(w, lam))),
+                reach=(low, high),
             )
 
         index = crossed_index(where.labels, "time", times)
@@ -170,7 +172,10 @@ class Questions:
         shift = np.log(rate_factor(unit, self.engine.test.data.time_unit))
         index = crossed_index(where.labels, "time", times)
         return Quantity(
-            index, lambda thetas: evaluate(thetas).log_h + shift, audit=self.audit(where, times)
+            index,
+            lambda thetas: evaluate(thetas).log_h + shift,
+            reach=(-LOG_HUGE, LOG_HUGE),
+            audit=self.audit(where, times),
         )
 
     def mttf(self, at: At = None) -> Quantity:

@@ -23,6 +23,7 @@ _FARTHEST = 1e4  # Standard errors, beyond which an interval is taken to be open
 _LAMBDAS, _HOPELESS = np.array([-36, -12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6, 12, 36]), 4.0
 _LOG_SPREADS = np.array([-12, -5, -4, -3, -2.3, -1.6, -1, -0.3, 0.5, 1.5, 3])
 _OUTSIDE = 1e6
+_TAME = 10.0  # A link with a `reach` is followed on a log scale from about here.
 
 
 class _Point(NamedTuple):
@@ -95,6 +96,10 @@ class Profiler:
         return end.fun if end.success else np.nan
 
     def _finite_end(self, quantity: Quantity, i: int, z: float) -> float:
+        if np.isfinite(quantity.reach).all():  # On its own scale, no one stiffness suits it.
+            g, (low, high) = quantity.entry(i), np.arcsinh(np.array(quantity.reach) / _TAME)
+            tame = Quantity(g.index, lambda t: np.arcsinh(g.link(t) / _TAME), reach=(low, high))
+            return _TAME * np.sinh(self._unlimited(tame, z).value)
         point, last = self.theta, np.nan
         for _ in range(10):
             point, value, _ = self._unlimited(quantity.guided(point).entry(i), z)
@@ -234,6 +239,8 @@ class Profiler:
                     break
                 pull = (inside + pull) / 2
                 continue
+            if found.root < goal + 1e-6 and side * found.value > side * g.reach[int(z > 0)]:
+                return found._replace(value=side * np.inf)
             if abs(found.root - goal) < 1e-6:
                 if self._has_other_ridge(g, found, spring):
                     return self._by_lambda(g, z, found)

@@ -34,6 +34,9 @@ class Quantity:
     stepped
         Whether the quantity itself has corners, and not only its quadrature: under a duty cycle a
         quantile is a staircase in theta. Its Wald interval is then its range over the ellipsoid.
+    reach
+        For a link that grows exponentially in a tail, as the log of a probability can: the values
+        beyond which ``finish`` no longer changes, so that no search need go there.
     audit
         Is given the thetas at which values are about to be reported, with the links there, and
         raises or warns if the model breaks down at them.
@@ -47,6 +50,7 @@ class Quantity:
     can_be_infinite: bool = False
     guide: Callable[[Array], Link] | None = None
     stepped: bool = False
+    reach: tuple[float, float] = (-np.inf, np.inf)
     audit: Callable[[Array, Array], None] | None = None
 
     def through(self, thetas_of: Link) -> "Quantity":
@@ -61,6 +65,7 @@ class Quantity:
             moved(self.link),
             can_be_infinite=self.can_be_infinite,
             guide=None if guide is None else lambda z: moved(guide(thetas_of(z[None])[0])),
+            reach=self.reach,
         )
 
     def named(self, index: pd.Index) -> "Quantity":

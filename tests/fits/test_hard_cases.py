@@ -189,3 +189,17 @@ def test_a_count_of_a_billion(mle):
     assert posterior.loo().elpd == pytest.approx(1e9 * mle.loglik, 1e-7)
     with pytest.raises(ba.DataError, match="limited to 5,000,000"):
         model.mle().bootstrap(10)
+
+
+@pytest.mark.parametrize("seed", [1, 23, 32])
+def test_a_profile_of_reliability_agrees_with_that_of_life_far_along_lambda(seed):
+    """At lambdas within reach, the odds of failure here are astronomically large or small."""
+    units, use = ba.plan(7, celsius=[150, 175, 200]), {"celsius": 100}
+    model = ba.ConstantStress(units, "gengamma", {"celsius": "arrhenius"})
+    truth = {"intercept": -12, "celsius": 0.7, "sigma": 0.7, "lambda": 1.3}
+    test = model.simulate(truth, ba.TypeI(250), random_seed=seed)
+    profile = model.with_data(test).mle().profile()
+    _, shortest, longest = profile.quantile(0.1, use).iloc[0]
+    early, first, last = profile.reliability([shortest / 2, shortest, longest], use).to_numpy()
+    assert early[1] > 0.9
+    np.testing.assert_allclose([first[1], last[2]], 0.9, atol=1e-4)
