@@ -26,6 +26,7 @@ SLOW = [
     *(f"match_mpmath[{lam}]" for lam in (0, 1e-6)),
     "however_they_differ[300-",
     "matches_numerical_integration[nuts]",
+    "test_a_close_call_on_the_family",
     "test_a_custom_model_has_its_built_in_twins_checks",
     "test_a_custom_model_stands_beside_its_profile",
     "test_a_variational_fit_becomes_a_posterior",

@@ -164,3 +164,17 @@ def test_the_warning_keeps_its_level_with_twelve_failures():
 
 def test_the_checks_do_not_depend_on_the_estimator(mle, posterior):
     pd.testing.assert_frame_equal(mle.check(), posterior.check())
+
+
+def test_a_close_call_on_the_family_has_the_p_value_of_a_long_simulation():
+    """Without censoring, the ratio has one distribution whatever the true parameters."""
+
+    def ratio(times):
+        frame = pd.DataFrame({"time": times, "status": "failed"})
+        narrow, wide = (ba.ConstantStress(frame, one).mle() for one in ("lognormal", "gengamma"))
+        return 2 * (wide.loglik - narrow.loglik), narrow
+
+    found = [ratio(one) for one in np.random.default_rng(0).lognormal(size=(1000, 60))]
+    fit = sorted(found, key=lambda one: -one[0])[70][1]
+    error = np.sqrt(0.07 * 0.93 * (1 / 1000 + 1 / 500))
+    assert fit.check().loc["family", "p_value"] == pytest.approx(0.07, abs=3 * error)

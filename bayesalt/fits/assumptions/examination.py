@@ -22,6 +22,7 @@ from bayesalt.parts.rows import Rows
 
 LEVEL = 0.05
 _SIMULATED, _FEWER = 100, 30  # Tests; the second where each takes long.
+_FURTHER, _CLOSE = 400, (0.01, 0.2)  # More tests, for a ranked p-value in this range.
 _LONG, _TOO_MANY = 2_000, 200_000  # Units.
 _AMPLE = 40  # With so many failures for each coefficient, the factor is 1.
 _ROUGH = 1e-3  # The tolerance of a simulated test's log-likelihood.
@@ -108,7 +109,15 @@ class Examination:
     def family(self) -> Test | str:
         """With few failures lambda often runs off, and no multiple of a chi-square law fits."""
         found, contrast = self._observed(self.contrasts.family), self.contrasts.family
-        return self._calibrated(found, contrast, in_gengamma(self._given), ranked=True)
+        test = self._calibrated(found, contrast, in_gengamma(self._given), ranked=True)
+        if isinstance(test, str) or len(test.simulated) <= _FEWER:
+            return test
+        if not _CLOSE[0] < test.p_value < _CLOSE[1]:
+            return test
+        # A rank among a hundred is off by two points in a hundred, which matters near the level.
+        further = [contrast(one, _ROUGH) for one in self._simulate(_FURTHER, seed=1)]
+        statistics = [one.statistic for one in further if isinstance(one, Ratio)]
+        return test._replace(simulated=(*test.simulated, *statistics))
 
     @cached_property
     def stray(self) -> Stray | str:
@@ -155,14 +164,17 @@ class Examination:
 
     @cached_property
     def _simulated(self) -> list[Regression]:
-        fit, rng = self.fit, np.random.default_rng(0)
-        if (size := fit.rows.weight.sum()) > _TOO_MANY:
+        if (size := self.fit.rows.weight.sum()) > _TOO_MANY:
             return []
+        return self._simulate(_FEWER if self.fit.lots or size > _LONG else _SIMULATED, seed=0)
+
+    def _simulate(self, count: int, seed: int) -> list[Regression]:
+        fit, rng = self.fit, np.random.default_rng(seed)
         units, found = fit.rows.units(), []
         pools = 0 * fit.pools if self.contrasts.scattered and fit.paths.constant else fit.pools
         pooled = units._replace(group=pools[units.group])
         plan = _plan(pooled)
-        for _ in range(_FEWER if fit.lots or size > _LONG else _SIMULATED):
+        for _ in range(count):
             lower, upper = observe(plan, fit.lives(units, rng), pooled, rng)
             rows = units._replace(lower=lower, upper=upper).merged()
             if rows.failed.any():
