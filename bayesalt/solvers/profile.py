@@ -155,9 +155,7 @@ class Profiler:
         """A theta that reaches as far as ``found`` by another way, and with more likelihood."""
         starts = Ellipsoid(self.theta, axes_of(self.cov), z, self.theta.size).rivals(g)
         penalised, (_, low, high, *_) = self._penalised(g, *spring), self.space
-        ends = [
-            maximise(penalised, one, low, high, tolerance=1e-5) for one in starts.clip(low, high)
-        ]
+        ends = [maximise(penalised, one, low, high, tolerance=1e-5) for one in starts]
         top = penalised(found.theta)[0] + 1e-4
         higher = [end for end in ends if end.value > top]
         return max(higher, key=lambda end: end.value).x if higher else None
@@ -172,7 +170,7 @@ class Profiler:
             point, last = found.theta, top
             for other in others[np.abs(others) <= self.space.high[slot]]:
                 _, low, high, *_ = self._holding(slot, other)
-                end = maximise(penalised, point.clip(low, high), low, high, tolerance=1e-5)
+                end = maximise(penalised, point, low, high, tolerance=1e-5)
                 if end.value > last + 1e-4:
                     return True
                 if not end.value > top - _HOPELESS:

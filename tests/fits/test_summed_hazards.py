@@ -28,7 +28,7 @@ class Bulbs:
         self.axes = np.linalg.cholesky(np.linalg.inv(-curvature(self.loglik, self.top))).T
 
     def log_survival(self, x, t, change, *volts):
-        first, second = (np.exp(x[0] + x[1] * np.log(one / 2.3)) for one in volts)
+        first, second = scales(x, volts)
         early, late = np.minimum(t, change), np.maximum(t, change)
 
         def at(exposure):
@@ -40,7 +40,7 @@ class Bulbs:
 
     def loglik(self, x):
         x, late = x.T[..., None], self.times > 96
-        first, second = (np.exp(x[0] + x[1] * np.log(one / 2.3)) for one in (2.25, 2.44))
+        first, second = scales(x, (2.25, 2.44))
         scale = np.where(late, second, first)
         exposure = self.times / scale
         if self.rule == "cumulative_exposure":
@@ -66,6 +66,10 @@ class Bulbs:
             return self.loglik(self.top + reach * steps)[:, None] > floor
 
         return self.top + last_true(inside, (len(steps), 1), 0, 6) * steps
+
+
+def scales(x, volts):
+    return [np.exp(x[0] + x[1] * np.log(one / 2.3)) for one in volts]
 
 
 def last_true(holds, shape, low, high):
