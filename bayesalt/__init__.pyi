@@ -16,13 +16,13 @@ from .errors import FitWarning as FitWarning
 from .graph.distributions import GeneralizedGamma as GeneralizedGamma
 from .graph.distributions import GumbelII as GumbelII
 from .graph.distributions import Lifetime as Lifetime
+from .models.competing.model import CompetingModes as CompetingModes
 from .models.constant import ConstantStress as ConstantStress
 from .models.custom.model import Custom as Custom
 from .models.gumbel import GumbelStepStress as GumbelStepStress
-from .models.modes.model import CompetingModes as CompetingModes
+from .models.ordered.model import ProschanSingpurwalla as ProschanSingpurwalla
 from .models.step import StepStress as StepStress
 from .models.wu.model import ExponentialStepStress as ExponentialStepStress
-from .ordered.model import ProschanSingpurwalla as ProschanSingpurwalla
 from .output.storage import load as load
 from .parts.censoring import AsObserved as AsObserved
 from .parts.censoring import Inspection as Inspection

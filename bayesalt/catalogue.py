@@ -6,20 +6,20 @@ A module is imported only when a file asks for it, since some take seconds.
 from collections.abc import Callable
 from pkgutil import resolve_name
 
+from bayesalt.fits import saving
 from bayesalt.fits.model import Model
-from bayesalt.fits.restoring import RESTORERS, Restorer
-from bayesalt.ordered.restoring import RESTORERS as ORDERED_RESTORERS
+from bayesalt.models.ordered import saving as ordered_saving
 
 _MODELS = {
     "constant": "models.constant:ConstantStress",
     "step": "models.step:StepStress",
     "wu": "models.wu.model:ExponentialStepStress",
     "gumbel": "models.gumbel:GumbelStepStress",
-    "ordered": "ordered.model:ProschanSingpurwalla",
-    "modes": "models.modes.model:restored",
+    "ordered": "models.ordered.model:ProschanSingpurwalla",
+    "modes": "models.competing.model:restored",
     "custom": "models.custom.model:Custom",
 }
-FITS: dict[str, Restorer] = RESTORERS | ORDERED_RESTORERS
+FITS = saving.KINDS | ordered_saving.KINDS
 
 
 def model_class(tag: str) -> Callable[..., Model]:

@@ -75,10 +75,10 @@ def plain(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def coloured_levels(test: Experiment) -> list[tuple[Tested, ColorType]]:
+def coloured_levels(experiment: Experiment) -> list[tuple[Tested, ColorType]]:
     """In the order of their stresses, whatever order the model keeps them in."""
-    shown = test.levels()
-    if not test.tested.schedules:
+    shown = experiment.levels()
+    if not experiment.tested.schedules:
         shown.sort(key=lambda level: [values[0] for values in level.at.labels.values()])
     shades = _LEVELS(np.linspace(0, 1, len(shown))) if len(shown) > 1 else [MAIN]
     return list(zip(shown, shades))
@@ -94,9 +94,11 @@ class Curve(NamedTuple):
     in_use: bool
 
 
-def curves_of(test: Experiment, use: Conditions | None) -> list[Curve]:
+def curves_of(experiment: Experiment, use: Conditions | None) -> list[Curve]:
     """The levels, and the use condition: in a level's place if it is one."""
-    found = [Curve(one.at, one.name, colour, one, False) for one, colour in coloured_levels(test)]
+    found = [
+        Curve(one.at, one.name, colour, one, False) for one, colour in coloured_levels(experiment)
+    ]
     if use is None:
         return found
     for i, curve in enumerate(found):
@@ -127,9 +129,9 @@ def rate_label(data: LifeData, what: str) -> str:
     return f"{what} (1 / {data.time_unit})" if data.time_unit else what
 
 
-def stress_label(test: Experiment, name: str) -> str:
+def stress_label(experiment: Experiment, name: str) -> str:
     """The column's heading, with a temperature's unit."""
-    title, relation = match(name, test.data.columns) or name, test.relations.get(name)
+    title, relation = match(name, experiment.data.columns) or name, experiment.relations.get(name)
     return (
         f"{title} ({relation.symbol})" if relation and relation.symbol and title == name else title
     )

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
+from typing import Self
 
 import numpy as np
 
@@ -20,20 +21,129 @@ _INSIDE = (
 )
 
 
+class Note(str):
+    """The text of a warning, with a ``code`` for its kind and the ``parameter`` that it is about.
+
+    Programs go by those two, as the wording may change.
+    """
+
+    code: str
+    parameter: str | None
+
+    def __new__(cls, text: str, code: str = "data", parameter: str | None = None) -> Self:
+        note = super().__new__(cls, text)
+        note.code, note.parameter = code, parameter
+        return note
+
+    def after(self, prefix: str) -> "Note":
+        """The same note, after words that say where it arose."""
+        return Note(prefix + self, self.code, self.parameter)
+
+
+def as_note(text: str) -> Note:
+    """Plain text is a remark on the data, as the reader makes them."""
+    return text if isinstance(text, Note) else Note(text)
+
+
 class DataError(ValueError):
-    """The data or an argument cannot be used. The message names the cause."""
+    """The data or an argument cannot be used. The message names the cause.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong, where, and what to do.
+    code : str
+        The kind of error, for programs. It is kept as an attribute.
+    parameter : str, optional
+        The parameter or argument at fault, if there is one. It is kept as an attribute.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> try:
+    ...     ba.ConstantStress(ba.datasets.load("motorettes"), "wiebull")
+    ... except ba.DataError as error:
+    ...     print(error.code, error.parameter)
+    unknown_name wiebull
+    """
+
+    def __init__(
+        self, message: str, *, code: str = "invalid_input", parameter: str | None = None
+    ) -> None:
+        super().__init__(message)
+        self.code, self.parameter = code, parameter
 
 
 class FitError(RuntimeError):
-    """The estimate that was asked for does not exist, or could not be found."""
+    """The estimate that was asked for does not exist, or could not be found.
+
+    Parameters
+    ----------
+    cause, advice : str
+        What went wrong, and what follows from it. The message is the one and then the other.
+    code : str
+        The kind of error, for programs.
+    parameter : str, optional
+        The parameter at fault, if there is one. All four are kept as attributes.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> try:
+    ...     ba.ConstantStress({"time": [500, 500], "status": ["survived"] * 2}).mle()
+    ... except ba.FitError as error:
+    ...     print(error.code)
+    no_failures
+    """
+
+    def __init__(
+        self, cause: str, advice: str = "", *, code: str = "failed", parameter: str | None = None
+    ) -> None:
+        super().__init__(f"{cause}: {advice}" if advice else cause)
+        self.cause, self.advice, self.code, self.parameter = cause, advice, code, parameter
 
 
-class DataWarning(UserWarning):
-    """The data were read, under an assumption that deserves a look."""
+class _NoteWarning(UserWarning):
+    def __init__(self, message: str) -> None:
+        super().__init__(note := as_note(message))
+        self.code, self.parameter = note.code, note.parameter
 
 
-class FitWarning(UserWarning):
-    """A result was returned, with a reason to distrust part of it."""
+class DataWarning(_NoteWarning):
+    """The data were read, under an assumption that deserves a look.
+
+    Parameters
+    ----------
+    message : str
+        What was assumed. The warning has a ``code`` and a ``parameter``, as a `DataError` does.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import bayesalt as ba
+    >>> with warnings.catch_warnings(action="error", category=ba.DataWarning):
+    ...     data = ba.read({"hours": [310, 480, 900], "status": ["failed", "failed", "survived"]})
+    """
+
+
+class FitWarning(_NoteWarning):
+    """A result was returned, with a reason to distrust part of it.
+
+    Parameters
+    ----------
+    message : str
+        The reason. The warning has a ``code`` and a ``parameter``, as ``fit.warnings`` do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import bayesalt as ba
+    >>> model = ba.ConstantStress({"time": [500, 500], "status": ["survived"] * 2})
+    >>> with warnings.catch_warnings(action="ignore", category=ba.FitWarning):
+    ...     fit = model.map()
+    >>> [note.code for note in fit.warnings if note.code != "data"]
+    ['few_failures']
+    """
 
 
 class TailWarning(FitWarning):
@@ -41,7 +151,7 @@ class TailWarning(FitWarning):
 
 
 # Python's own warning filters are shared by all threads, so they cannot be used for collecting.
-_COLLECTORS: ContextVar[Mapping[type[Warning], list[str]] | None] = ContextVar(
+_COLLECTORS: ContextVar[Mapping[type[Warning], list[Note]] | None] = ContextVar(
     "collectors", default=None
 )
 
@@ -50,7 +160,7 @@ def warn(messages: Iterable[str], category: type[Warning] = FitWarning) -> None:
     """Issue warnings that point at the caller's own line, unless they are being collected."""
     collectors = _COLLECTORS.get() or {}
     notes = next((collectors[kind] for kind in category.__mro__ if kind in collectors), None)
-    for message in messages:
+    for message in map(as_note, messages):
         if notes is None:
             warnings.warn(message, category, stacklevel=2, skip_file_prefixes=_INSIDE)
         elif message not in notes:
@@ -58,12 +168,12 @@ def warn(messages: Iterable[str], category: type[Warning] = FitWarning) -> None:
 
 
 @contextmanager
-def collected(*categories: type[Warning]) -> Iterator[list[str]]:
+def collected(*categories: type[Warning]) -> Iterator[list[Note]]:
     """Gather this thread's warnings in a list, each one time, in place of issuing them.
 
     With no category given, they are the `FitWarning`s.
     """
-    notes: list[str] = []
+    notes: list[Note] = []
     own = dict.fromkeys(categories or (FitWarning,), notes)
     token = _COLLECTORS.set({**(_COLLECTORS.get() or {}), **own})
     try:
@@ -91,7 +201,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> DataError:
     names = list(known)
     close = get_close_matches(str(name), names, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
-    return DataError(f"unknown {kind} {name!r}{hint}; choose from: {listing(names, 30) or 'none'}")
+    message = f"unknown {kind} {name!r}{hint}; choose from: {listing(names, 30) or 'none'}"
+    return DataError(message, code="unknown_name", parameter=str(name))
 
 
 def choose[T](kind: str, name: object, table: Mapping[str, T]) -> T:

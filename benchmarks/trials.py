@@ -65,10 +65,10 @@ def kernels(*families):
         if ba.__version__ == "0.1.0":
             likelihood, theta = model._likelihood, model._theta_of(params)
         else:
-            from bayesalt.fits.parametric import life_engine
+            from bayesalt.fits.model import core_of
 
-            engine = life_engine(model)
-            likelihood, theta = engine.likelihood, engine.parameters.theta_of(params)
+            core = core_of(model)
+            likelihood, theta = core.observations.likelihood, core.parameters.theta_of(params)
         seconds = min(timeit.repeat(partial(likelihood, theta), number=20, repeat=20)) / 20
         found[family] = seconds / len(frame), likelihood(theta)[0]
     return found

@@ -12,9 +12,9 @@ import xarray as xr
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
+from bayesalt.fits.model import core_of
 from bayesalt.fits.point import MLE
-from bayesalt.fits.wald import Likeliest
+from bayesalt.fits.wald import Wald
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -85,9 +85,9 @@ def scipy_family(family, location, params):
 
 def at_params(model, params):
     """A fit whose estimate is exactly these parameters, with a little uncertainty."""
-    engine = engine_of(model)
-    theta = engine.parameters.theta_of(params)
-    return MLE(model, Likeliest(engine, theta, 1e-4 * np.eye(theta.size)))
+    core = core_of(model)
+    theta = core.parameters.theta_of(params)
+    return MLE(model, Wald(core, theta, 1e-4 * np.eye(theta.size)))
 
 
 def assert_mean(draws, expected, errors=4):

@@ -18,7 +18,7 @@ def test_no_modules_import_each_other_in_a_circle():
     graph = grimp.build_graph("bayesalt", cache_dir=None)
     imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
     imports["bayesalt.fits.result"] -= {"bayesalt.output.storage", "bayesalt.output.report.writing"}
-    assert "bayesalt.fits.interface" in imports["bayesalt.fits.result"]
+    assert "bayesalt.fits.estimate" in imports["bayesalt.fits.result"]
     TopologicalSorter(imports).prepare()  # It raises CycleError, and names the circle.
     assert not any("bayesalt" in used for name, used in imports.items() if ".cli" not in name)
 
@@ -84,6 +84,30 @@ def test_a_trespass_would_be_seen(code):
 
 def test_what_follows_the_model_names_no_model():
     models = r"ConstantStress|StepStress|Proschan|\bWu\b|Gumbel|\bCustom\b|RateFit|\bordered\b"
-    for folder, path in product(("fits", "checks", "plots", "output"), SOURCES):
+    for folder, path in product(
+        ("core", "fits", "checks", "assessment", "plots", "output"), SOURCES
+    ):
         if path.parent.name == folder:
             assert not re.findall(models, path.read_text("utf-8")), path
+
+
+def calls_of(*names):
+    for path, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", None) in names:
+                yield f"{path.name}:{node.lineno}", node
+
+
+def test_every_fit_error_and_every_note_has_a_code():
+    errors = dict(calls_of("FitError", "NoPriorDraws"))
+    assert len(errors) > 50
+    assert [at for at, call in errors.items() if "code" not in {k.arg for k in call.keywords}] == []
+    notes = [at for at, call in calls_of("Note") if len(call.args) < 2]
+    assert [at for at in notes if not at.startswith("errors.py")] == []
+
+
+def test_no_code_takes_the_text_of_an_error_apart():
+    for path in SOURCES:
+        assert not re.findall(r"str\(error\)\.(?:partition|startswith)", path.read_text("utf-8")), (
+            path
+        )

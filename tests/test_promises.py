@@ -1,6 +1,7 @@
-"""What release 0.1.0 offered is still there, and answers as it did."""
+"""What the releases offered is still there, and answers as it did."""
 
 import numpy as np
+import pinned
 import preliz as pz
 import pytest
 import released
@@ -8,7 +9,7 @@ from helpers import reference
 
 import bayesalt as ba
 
-RECORD = reference("release_0_1_0")
+RECORD, PINNED = reference("release_0_1_0"), reference("release_0_3_0")
 
 # Where a default prior has changed since, the answers that rest on it are checked by the last test.
 SAME_DEFAULTS = ("stated", "flat", "gumbel", "ordered")
@@ -71,3 +72,21 @@ def test_the_manuals_recipe_gives_the_earlier_defaults(name):
     model = model.with_priors(earlier)
     for kind, fit in (("prior", model.sample_prior(200, random_seed=1)), ("map", model.map())):
         assert_same(fit, at, time, RECORD["answers"][f"{name} {kind}"])
+
+
+def keys(record):
+    return set(record.get("keys", "").split("|"))
+
+
+@pytest.mark.parametrize("name", PINNED)
+def test_every_answer_and_saved_key_of_0_3_0_remains(name):
+    found = pinned.jobs()[name]()
+    for kind, then in PINNED[name].items():
+        assert keys(then) <= keys(found[kind]), kind
+        for question, answer in then["answers"].items():
+            now, where = found[kind]["answers"][question], f"{kind}, {question}"
+            if answer.endswith("Error"):
+                assert now == answer, where
+            else:
+                numbers = (np.array(text.split(), float) for text in (now, answer))
+                np.testing.assert_allclose(*numbers, rtol=1e-5, atol=1e-12, err_msg=where)

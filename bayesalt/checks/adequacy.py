@@ -1,20 +1,25 @@
 """Does the model describe the data? Predictive checks and residuals that respect censoring."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed, tails, whole
 from bayesalt.common.display import Table
+from bayesalt.core.parameters import Params
+from bayesalt.core.quantities import Quantities
 from bayesalt.fits.fit import life_estimate
-from bayesalt.fits.parameters import Params
 from bayesalt.fits.result import Result
-from bayesalt.fits.simulation import Simulator
 from bayesalt.kernels.tables import OFFSET
+from bayesalt.lifetimes.observations import experiment_of
+from bayesalt.lifetimes.simulation import LifeSimulator
 from bayesalt.parts import nonparametric
 from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.experiment import Tested
+from bayesalt.parts.lives import cox_snell
 from bayesalt.parts.rows import Rows, levels_of
 
 _MOST_TIMES = 100
@@ -38,8 +43,8 @@ def predictive_check(
     level's first entry.
     """
     estimate = life_estimate(fit, "a predictive check")
-    test, thetas = estimate.engine.test, estimate.thetas
-    simulator, shown = Simulator(estimate.engine, censoring), test.levels()
+    experiment, thetas = experiment_of(estimate.core), estimate.thetas
+    simulator, shown = LifeSimulator(estimate.core, censoring), experiment.levels()
     rng = np.random.default_rng(recorded_seed(random_seed))
     times = [
         np.unique(np.quantile(one.rows.time, np.linspace(0, 1, _MOST_TIMES), method="nearest"))
@@ -47,7 +52,7 @@ def predictive_check(
     ]
 
     def summarise(rows: Rows) -> Array:
-        parts = levels_of(test.pooled(rows))
+        parts = levels_of(experiment.pooled(rows))
         found = (nonparametric.estimate(rows.where(parts[one.number])) for one in shown)
         return np.concatenate([curve.at(t) for curve, t in zip(found, times)])
 
@@ -56,7 +61,10 @@ def predictive_check(
     points = np.quantile(simulated, [0.5, *tails(prob)], axis=0)
     names = np.repeat([one.name for one in shown], [t.size for t in times])
     return Table(
-        {"observed": summarise(test.rows), **dict(zip(("estimate", "lower", "upper"), points))},
+        {
+            "observed": summarise(experiment.rows),
+            **dict(zip(("estimate", "lower", "upper"), points)),
+        },
         pd.MultiIndex.from_arrays([names, np.concatenate(times)], names=["level", "time"]),
     )
 
@@ -67,18 +75,17 @@ def observed_survival(fit: Result, level: Tested) -> nonparametric.SurvivalCurve
     if not curve.entry:
         return curve
     estimate = life_estimate(fit, "late entry")
-    return curve.scaled(estimate.point(estimate.questions.reliability(curve.entry, level.at))[0])
+    return curve.scaled(
+        estimate.point(Quantities(estimate.core.life).reliability(curve.entry, level.at))[0]
+    )
 
 
-def cox_snell(fit: Result) -> Rows:
-    """The rows with each time replaced by its fitted cumulative hazard.
-
-    If the model is right, they are a censored sample of the standard exponential.
-    """
+def residual_rows(fit: Result) -> Rows:
+    """The Cox-Snell residuals of a fit."""
     estimate = life_estimate(fit, "a residual")
-    rows, theta = estimate.engine.test.rows, estimate.centre[None]
-    course = estimate.engine.along(estimate.engine.test.paths(rows))
-    return rows.retimed(lambda t: -course.curves(theta, rows.group, t[None].copy()).log_s[0])
+    experiment = experiment_of(estimate.core)
+    distribution = estimate.core.life.distribution(experiment.history(experiment.rows))
+    return cox_snell(experiment.rows, partial(distribution.curves, estimate.centre[None]))
 
 
 def own_medians(fit: Result, prob: float) -> tuple[dict[str, Array], Array]:
@@ -87,20 +94,22 @@ def own_medians(fit: Result, prob: float) -> tuple[dict[str, Array], Array]:
     Each level has a location of its own, and all share the model's scatter. Where the model has no
     such variant they are the observed medians, with no limits.
     """
-    engine = life_estimate(fit, "a level's own life").engine
-    test, found = engine.test, engine.examinations
+    core = life_estimate(fit, "a level's own life").core
+    experiment, found = experiment_of(core), core.assumptions.tests
     one = None if isinstance(found, str) else found.get("")
     if one is None or one.fit.residual:
-        shown = [] if test.tested.schedules else test.levels()
+        shown = [] if experiment.tested.schedules else experiment.levels()
         curves = [(level.at.fixed, observed_survival(fit, level)) for level in shown]
         halved = [(at, curve) for at, curve in curves if (curve.survival <= 0.5).any()]
-        stresses = {name: np.array([at[name][0] for at, _ in halved]) for name in test.stresses}
+        stresses = {
+            name: np.array([at[name][0] for at, _ in halved]) for name in experiment.stresses
+        }
         medians = [curve.times[(curve.survival <= 0.5).argmax()] for _, curve in halved]
         return stresses, np.outer([1, np.nan, np.nan], medians)
-    if one.contrasts.scattered or not test.rows.failed.any():
+    if one.contrasts.scattered or not experiment.rows.failed.any():
         return {}, np.empty((3, 0))
     variant = one.contrasts.by_level(one.fit)
-    lines = one.contrasts.lines[one.contrasts.failures(test.rows) > 0]
+    lines = one.contrasts.lines[one.contrasts.failures(experiment.rows) > 0]
     sigma = np.exp(variant.log_sigma)
     w = variant.family.quantile(
         0.0 * sigma, variant.family.lambda_of(sigma, variant.lam + 0 * sigma)
@@ -114,9 +123,9 @@ def own_medians(fit: Result, prob: float) -> tuple[dict[str, Array], Array]:
 def fitted_density(fit: Result, t: Array, at: Conditions, params: Params | None = None) -> Array:
     """The density of life: at ``params`` if given, else at the estimate or averaged over draws."""
     estimate = life_estimate(fit, "a fitted density")
-    engine = estimate.engine
-    own = {name: at.fixed[name] for name in at.fixed.keys() & engine.test.stresses}
-    where = engine.conditions(Conditions(1, own, {}, at.schedules))
-    thetas = estimate.best if params is None else engine.parameters.theta_of(params)[None]
-    log_s, _, log_h = estimate.questions.curves(where, t)(thetas)
-    return np.exp(log_s + log_h).mean(axis=0)
+    factors = estimate.core.life.factors
+    own = {name: at.fixed[name] for name in at.fixed.keys() & factors.stresses}
+    where = factors.conditions(Conditions(1, own, {}, at.schedules))
+    thetas = estimate.best if params is None else estimate.core.parameters.theta_of(params)[None]
+    logsf, _, log_hazard = Quantities(estimate.core.life).curves(where, t)(thetas)
+    return np.exp(logsf + log_hazard).mean(axis=0)

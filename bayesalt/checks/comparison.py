@@ -8,9 +8,10 @@ import pandas as pd
 from bayesalt.common.arguments import Seed
 from bayesalt.data.lifedata import require_same_rows
 from bayesalt.errors import DataError, once
-from bayesalt.fits.model import Model, engine_of
+from bayesalt.fits.model import Model, core_of
 from bayesalt.fits.point import MLE
 from bayesalt.fits.result import Result
+from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.parts.conditions import At
 
 
@@ -63,7 +64,7 @@ def compare(
 
 def require_same_data(models: Iterable[Model]) -> None:
     """Likelihoods can be compared only on the same observations."""
-    first, *others = (engine_of(model).test for model in models)
+    first, *others = (experiment_of(core_of(model)) for model in models)
     for other in others:
         require_same_rows(first.data, other.data)
         if not np.array_equal(first.cause_labels, other.cause_labels):

@@ -8,12 +8,16 @@ from scipy.special import chdtrc
 
 from bayesalt.checks.comparison import require_same_data
 from bayesalt.common.arguments import Array
-from bayesalt.errors import DataError, FitError, warn
-from bayesalt.fits.estimates import LifeEstimate
+from bayesalt.core.core import Core
+from bayesalt.core.quantities import Quantities
+from bayesalt.errors import DataError, FitError, Note, warn
+from bayesalt.fits.estimate import Estimate
 from bayesalt.fits.fit import life_estimate
-from bayesalt.fits.parametric import ParametricModel, life_engine
+from bayesalt.fits.model import core_of
+from bayesalt.fits.parametric import ParametricModel
 from bayesalt.fits.point import MLE
 from bayesalt.fits.wald import Wald
+from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.parts.rows import group_rows
 
 _FRACTIONS = np.array([0.02, 0.1, 0.3, 0.6, 0.9])  # Where two models' lives are compared.
@@ -41,17 +45,16 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
             "cover posteriors, or models with no life distribution"
         )
     require_same_data(models)
-    engines = [life_engine(model) for model in models]
-    structural = engines[0].comparable(engines[1])
-    if structural and (why := engines[0].obstacle(engines[1])):
-        raise _not_nested(
-            why, swapped=engines[1].comparable(engines[0]) and not engines[1].obstacle(engines[0])
-        )
-    df = engines[1].parameters.free - engines[0].parameters.free
+    inner, outer = cores = [core_of(model) for model in models]
+    structural = _compared(inner, outer)
+    if why := _why_not_nested(inner, outer):
+        swapped = _compared(outer, inner) and not _why_not_nested(outer, inner)
+        raise _not_nested(why, swapped)
+    df = outer.parameters.free - inner.parameters.free
     if df < 1:
         raise _not_nested("the second has no more parameters than the first")
     fits = [one if isinstance(one, MLE) else one.mle() for one in (small, big)]
-    if not structural and any(engine.latent or engine.causes for engine in engines):
+    if not structural and any(core.effects or core.modes for core in cores):
         raise _not_nested(
             "with lots or modes, the second must have the first's structure within it"
         )
@@ -60,23 +63,37 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
     statistic = 2 * (fits[1].loglik - fits[0].loglik)
     if statistic < -1e-6:
         raise FitError(
-            "the bigger model's fit is only a local maximum: the smaller one fits better"
+            "the bigger model's fit is only a local maximum",
+            "the smaller one fits better",
+            code="local_maximum",
         )
-    if any("barely bounded" in note for fit in fits for note in fit.warnings):
-        warn(["A likelihood here has a plateau, so the chi-square p-value is only a rough guide."])
+    if any(note.code == "plateau" for fit in fits for note in fit.warnings):
+        text = "A likelihood here has a plateau, so the chi-square p-value is only a rough guide."
+        warn([Note(text, "plateau")])
     statistic = max(statistic, 0.0)
     # Each spread that is 0 in the smaller model is estimated as 0 half of the time.
-    edges = len(engines[1].spreads) - len(engines[0].spreads)
+    edges = len(outer.parameters.edge_slots("spread")) - len(inner.parameters.edge_slots("spread"))
     chances = [chdtrc(df - k, statistic) if df > k else statistic < 1e-6 for k in range(edges + 1)]
     p_value = np.average(chances, weights=[comb(edges, k) for k in range(edges + 1)])
     return pd.Series({"statistic": statistic, "df": df, "p_value": p_value})
+
+
+def _compared(small: Core, big: Core) -> bool:
+    """Whether the two structures alone show how the models nest."""
+    return bool(small.nesting and big.nesting and small.nesting.comparable(big.nesting))
+
+
+def _why_not_nested(small: Core, big: Core) -> str | None:
+    if small.nesting and big.nesting and _compared(small, big):
+        return small.nesting.why_not_nested(big.nesting)
+    return None
 
 
 def _not_nested(why: str, swapped: bool = False) -> DataError:
     advice = (
         "; they are the other way round, so swap them" if swapped else ". Compare them with ba.rank"
     )
-    return DataError(f"the models are not nested: {why}{advice}")
+    return DataError(f"the models are not nested: {why}{advice}", code="not_nested")
 
 
 def _mismatch(small: MLE, big: MLE) -> str | None:
@@ -89,21 +106,21 @@ def _mismatch(small: MLE, big: MLE) -> str | None:
 
     inner, outer = (life_estimate(fit, "likelihood_ratio") for fit in (small, big))
     assert isinstance(outer, Wald)
-    groups = [one.engine.test.group for one in (inner, outer)]
+    groups = [experiment_of(one.core).group for one in (inner, outer)]
     rows = group_rows(groups, groups[0].size)[1]
     rows = rows[:: -(-rows.size // _MOST_CONDITIONS)].repeat(_FRACTIONS.size)
-    log_s = np.resize(np.log1p(-_FRACTIONS), (1, rows.size))
+    logsf = np.resize(np.log1p(-_FRACTIONS), (1, rows.size))
 
-    def log_lives(estimate: LifeEstimate, theta: Array) -> Array:
-        test = estimate.engine.test
-        return estimate.questions.log_lives(
-            theta[None], test.tested, test.group[rows], 0.0 * rows, log_s
+    def log_isf(estimate: Estimate, theta: Array) -> Array:
+        experiment = experiment_of(estimate.core)
+        return Quantities(estimate.core.life).log_isf(
+            theta[None], experiment.tested, experiment.group[rows], 0.0 * rows, logsf
         )[0]
 
-    goal, axes = log_lives(inner, inner.centre), outer.axes[-outer.engine.parameters.free :]
+    goal, axes = log_isf(inner, inner.centre), outer.axes[-outer.core.parameters.free :]
 
     def gaps(steps: Array) -> Array:
-        return np.nan_to_num(log_lives(outer, outer.centre + steps @ axes) - goal, nan=1e3).clip(
+        return np.nan_to_num(log_isf(outer, outer.centre + steps @ axes) - goal, nan=1e3).clip(
             -1e3, 1e3
         )
 

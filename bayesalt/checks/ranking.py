@@ -8,20 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayesalt.checks.behind import Behind
+from bayesalt.assumptions.findings import relation_doubts
 from bayesalt.checks.comparison import require_same_data
-from bayesalt.common.arguments import Seed, recorded_seed
+from bayesalt.checks.ranked_fits import RankedFits
+from bayesalt.common.arguments import Array, Seed, recorded_seed
 from bayesalt.common.display import Table
 from bayesalt.common.parallel import run_all
 from bayesalt.data.reader import Source
-from bayesalt.errors import DataError, FitError, choose, collected, listing, warn
-from bayesalt.fits.assumptions.findings import relation_doubts
+from bayesalt.errors import DataError, FitError, Note, choose, collected, listing, warn
+from bayesalt.fits.bayesian import chains_of
+from bayesalt.fits.estimate import in_use
 from bayesalt.fits.fit import Fit, life_estimate
-from bayesalt.fits.model import Model
-from bayesalt.fits.parametric import ParametricModel, life_engine
-from bayesalt.fits.posterior import Posterior, sampled_of
-from bayesalt.fits.questions import Questions
+from bayesalt.fits.model import Model, core_of
+from bayesalt.fits.parametric import ParametricModel
+from bayesalt.fits.posterior import Posterior
 from bayesalt.fits.result import Result
+from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.models.candidates import candidates_for
 from bayesalt.models.setup import Stresses
 from bayesalt.parts.conditions import At
@@ -73,24 +75,29 @@ def rank(
     job = partial(_assess, wanted, at, prob, mission, recorded_seed(random_seed))
     results = dict(zip(models, run_all(job, list(models.values()), "Models", n_jobs, progressbar)))
     table = Table([line for line, _ in results.values()], pd.Index(results, name="model"))
-    posteriors = Behind({name: fit for name, (_, fit) in results.items()})
+    posteriors = RankedFits({name: fit for name, (_, fit) in results.items()})
     if "aic" in table:
         table["delta_aic"] = table["aic"] - table["aic"].min()
     score = table["elpd"] if posteriors else -table.get("aic", np.nan * table["parameters"]) / 2
     if score.notna().any():
         table["weight"] = softmax(score.fillna(-np.inf))
     if posteriors:
-        loos = {name: sampled_of(fit).loo for name, fit in posteriors.items()}
-        best = max(loos.values(), key=lambda loo: loo.result.elpd)
-        for name, loo in loos.items():
-            gaps, counts = loo.elpd - best.elpd, models[name].data.count
+        best = _elpd_by_row(posteriors[str(table["elpd"].idxmax())])
+        for name, fit in posteriors.items():
+            gaps, counts = _elpd_by_row(fit) - best, models[name].data.count
             spread = counts @ (gaps - counts @ gaps / counts.sum()) ** 2
             table.loc[name, ["elpd_diff", "diff_se"]] = counts @ gaps, np.sqrt(spread)
     table = table.loc[score.sort_values(ascending=False).index, [c for c in _ORDER if c in table]]
     table.attrs["posteriors"] = posteriors
     if troubled := list(table.index[table["note"] != ""]):
-        warn([f"See the ranking's note column for {listing(troubled)}."])
+        warn([Note(f"See the ranking's note column for {listing(troubled)}.", "see_notes")])
     return table
+
+
+def _elpd_by_row(posterior: Posterior) -> Array:
+    """For the rows as the user gave them, which all the models share."""
+    chains = chains_of(posterior)
+    return chains.loo.elpd[experiment_of(chains.core).data_rows.merged_positions()]
 
 
 def _models(
@@ -114,17 +121,17 @@ def _models(
             raise DataError("a model with no life distribution has no density to compare")
     if isinstance(candidates, Mapping):
         return dict(zip(candidates, models))
-    return {f"{i}: {life_engine(model).title}": model for i, model in enumerate(models, 1)}
+    return {f"{i}: {core_of(model).description.title}": model for i, model in enumerate(models, 1)}
 
 
 def _require_reachable(models: list[ParametricModel], at: At, mission: float | None) -> None:
     """A stress that no model can take is a slip, and not a fault of the models."""
     errors = []
-    for engine in map(life_engine, models):
+    for core in map(core_of, models):
         try:
             with collected():
-                if (use := engine.use_for(at, mission)) is not None:
-                    Questions(engine).in_use(use, mission)
+                if (use := core.life.factors.use_for(at, mission)) is not None:
+                    in_use(core, use, mission)
         except (DataError, FitError) as error:
             errors.append(error)
     if len(errors) == len(models):
@@ -140,10 +147,10 @@ def _assess(
     model: ParametricModel,
 ) -> tuple[dict[str, object], Posterior | None]:
     """One line of the ranking, and the posterior behind it."""
-    engine = life_engine(model)
-    line: dict[str, object] = {"parameters": engine.parameters.free}
+    core = core_of(model)
+    line: dict[str, object] = {"parameters": core.parameters.free}
     fit: Fit | None = None
-    notes, posterior, repeated = [], None, len(engine.test.notes)
+    notes, posterior, repeated = list[str](), None, len(core.observations.notes)
     with collected():
         try:
             if wanted[0]:
@@ -156,17 +163,17 @@ def _assess(
         try:
             if wanted[1]:
                 fit = posterior = model.sample(random_seed=seed, progressbar=False)
-                loo, _, pareto_k, cautions = sampled_of(posterior).loo
+                loo, _, pareto_k, cautions = chains_of(posterior).loo
                 line |= {"elpd": loo.elpd, "elpd_se": loo.se, "max_pareto_k": pareto_k.max()}
                 notes += posterior.warnings[repeated:] + cautions
         except FitError as error:
             notes.append(f"The posterior failed: {error}.")
-    use = engine.default_use() if at is None else at
+    use = core.life.factors.use if at is None else at
     with collected() as more:
         try:
-            if fit is not None and (use := engine.use_for(use, mission)) is not None:
+            if fit is not None and (use := core.life.factors.use_for(use, mission)) is not None:
                 line |= _lives(fit, use, prob, mission)
-                notes += relation_doubts(engine.examinations)
+                notes += relation_doubts(core.assumptions.tests)
         except (DataError, FitError) as error:
             notes.append(f"It cannot reach the use stress: {error}.")
     return line | {"note": " ".join([*notes, *more])}, posterior
@@ -174,7 +181,7 @@ def _assess(
 
 def _lives(fit: Fit, use: At, prob: float, mission: float | None) -> dict[str, float]:
     estimate = life_estimate(fit, "rank")
-    quantities = estimate.questions.in_use(use, mission, mean=False)
+    quantities = in_use(estimate.core, use, mission, mean=False)
     table = pd.concat([estimate.interval(one, prob) for one in quantities])
     ends = ("", "_lower", "_upper")
     return {f"{row}{end}": one for row, line in table.iterrows() for end, one in zip(ends, line)}

@@ -4,16 +4,16 @@ import os
 import warnings
 from argparse import Namespace
 
-from bayesalt.checks.verdicts import stress_doubts
+from bayesalt.assessment.assessment import Assessment
+from bayesalt.assessment.stresses import stress_doubts
 from bayesalt.cli.as_json import as_json
-from bayesalt.cli.fit_output import Answers, Outcome, Use, as_record, as_text
+from bayesalt.cli.fit_output import Outcome, as_record, as_text
 from bayesalt.cli.inputs import build_model, use_conditions
 from bayesalt.common.arguments import Requirement, one_time, recorded_seed, tails, whole
 from bayesalt.common.atomic import destination
-from bayesalt.errors import DataError, DataWarning, FitError, FitWarning, collected, warn
-from bayesalt.fits.assumptions.findings import relation_doubts
-from bayesalt.fits.model import Model, engine_of
-from bayesalt.fits.result import Result, estimate_of
+from bayesalt.errors import DataError, DataWarning, FitError, FitWarning, Note, collected, warn
+from bayesalt.fits.model import Model, core_of
+from bayesalt.fits.result import Result
 from bayesalt.parts.conditions import At
 
 
@@ -27,25 +27,25 @@ def fit(flags: Namespace) -> str:
     _require_apart(flags)
     with warnings.catch_warnings(action="ignore"), collected(DataWarning, FitWarning) as found:
         model = build_model(flags)
-        engine = engine_of(model)
-        given: list[At] = [*use_conditions(flags)] or [engine.default_use()]
-        uses: list[At] = [at for one in given if (at := engine.use_for(one, mission)) is not None]
-        for at in uses:
-            engine.conditions(at)
+        factors, stated = core_of(model).life.factors, use_conditions(flags)
+        given: list[At] = [*stated] or [factors.use]
+        uses = [at for use in given if (at := factors.use_for(use, mission)) is not None]
+        places = list(map(factors.conditions, uses))
         fits, notes = _fits(model, flags, seed)
-        answers = {
-            name: _answers(one, uses, flags, required, mission) for name, one in fits.items()
-        }
-        last = list(fits.values())[-1]
-        checks = last.check(uses[0] if uses else None)
-        doubts = stress_doubts(estimate_of(last), flags.prob, flags.ignore)
-        notes += [*found, *last.warnings, *doubts]
+        asked = places, flags.prob, required, mission, flags.side
+        assessments = {name: _assessed(Assessment(own, *asked)) for name, own in fits.items()}
+        last = list(assessments.values())[-1]
+        _ = last.checks  # Their warnings belong with the rest.
+        notes += [
+            *found,
+            *last.fit.warnings,
+            *stress_doubts(last.fit, last.parameters, flags.ignore),
+        ]
         if flags.report:
             at = uses[0] if uses else None
             if len(uses) > 1:
-                each = use_conditions(flags)
-                at = {name: [one[name] for one in each] for name in each[0]}
-            last.report(
+                at = {name: [use[name] for use in stated] for name in stated[0]}
+            last.fit.report(
                 flags.report,
                 at,
                 flags.prob,
@@ -55,10 +55,9 @@ def fit(flags: Namespace) -> str:
                 side=flags.side,
             )
         if flags.save:
-            last.save(flags.save)
-        notes = list(dict.fromkeys(notes))
-        asked = flags.prob, flags.side, mission, required
-        outcome = Outcome(model, uses, answers, checks, notes, *asked)
+            last.fit.save(flags.save)
+        stresses = [use if isinstance(use, dict) else None for use in uses]
+        outcome = Outcome(assessments, stresses, list(dict.fromkeys(notes)))
         return as_json(as_record(outcome, flags.method)) if flags.json else as_text(outcome)
 
 
@@ -85,21 +84,13 @@ def _fits(model: Model, flags: Namespace, seed: int) -> tuple[dict[str, Result],
     return fits, notes
 
 
-def _answers(
-    one: Result,
-    uses: list[At],
-    flags: Namespace,
-    required: Requirement | None,
-    mission: float | None,
-) -> Answers:
-    estimate, found = estimate_of(one), []
-    for at in uses:
-        chance = None
-        try:
-            chance = one.meets(*required, at) if required else None
-        except FitError as error:
-            warn([f"The {one.title.lower()} fit cannot judge the requirement: {error}."])
-        found.append(Use(estimate.use(at, flags.prob, mission, flags.side), chance))
-    warn(relation_doubts(estimate.engine.examinations))
-    further = estimate.further(uses[0] if uses else None, flags.prob)
-    return Answers(one, estimate.table(flags.prob), found, further)
+def _assessed(assessment: Assessment) -> Assessment:
+    """With its answers worked out, so that their warnings are known before anything is shown."""
+    for verdict in assessment.verdicts:
+        if verdict.why_not:
+            text = f"The {assessment.fit.title.lower()} fit cannot judge the requirement"
+            warn([Note(f"{text}: {verdict.why_not}.", "no_bound")])
+    _ = assessment.lives
+    warn(assessment.relation_doubts)
+    _ = assessment.further, assessment.parameters
+    return assessment

@@ -2,53 +2,32 @@
 
 import textwrap
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesalt.checks.verdicts import by_last_labels, verdict
-from bayesalt.common.arguments import Requirement
+from bayesalt.assessment.assessment import Assessment
 from bayesalt.common.display import facts_text, number, percent, table_text, warnings_text
 from bayesalt.data.lifedata import tally
 from bayesalt.fits.bayesian import Bayesian
-from bayesalt.fits.model import Model, engine_of
-from bayesalt.fits.result import Result, estimate_of
-from bayesalt.parts.conditions import At
+from bayesalt.fits.result import facts_of
 
 _TITLES = {"mle": "MLE", "posterior": "posterior"}
+_MEASURES = {"mle": "confidence", "posterior": "posterior probability"}
 _ENDS = ["estimate", "lower", "upper"]
 
 
-class Use(NamedTuple):
-    """Life at one use stress, and how sure it is that the requirement holds there."""
-
-    table: pd.DataFrame
-    chance: float | None
-
-
-class Answers(NamedTuple):
-    """One fit's."""
-
-    fit: Result
-    parameters: pd.DataFrame
-    uses: list[Use]
-    further: dict[str, pd.DataFrame]
-
-
 class Outcome(NamedTuple):
-    model: Model
-    uses: list[At]
-    answers: dict[str, Answers]
-    checks: pd.DataFrame
+    """Each fit's assessment by its key; each use's stresses, if they are constant; and warnings."""
+
+    assessments: dict[str, Assessment]
+    stresses: list[dict[str, Any] | None]
     notes: list[str]
-    prob: float
-    side: str
-    mission: float | None
-    required: Requirement | None
 
-
-def _stresses(at: At) -> object:
-    return at if isinstance(at, dict) else None
+    @property
+    def last(self) -> Assessment:
+        """The posterior's, if there is one."""
+        return list(self.assessments.values())[-1]
 
 
 def _rows(table: pd.DataFrame) -> dict[str, object]:
@@ -58,39 +37,35 @@ def _rows(table: pd.DataFrame) -> dict[str, object]:
 
 
 def as_record(outcome: Outcome, method: str) -> dict[str, object]:
-    data, engine, required = outcome.model.data, engine_of(outcome.model), outcome.required
-    checks = outcome.checks.astype(object).where(outcome.checks.notna(), None)
+    last = outcome.last
+    data, description = last.fit.model.data, last.core.description
+    checks = last.checks.astype(object).where(last.checks.notna(), None)
     return {
         "n": data.n,
         "failures": data.failures,
         "survivors": data.survivors,
         "dropped": data.dropped,
-        "model": engine.title,
-        "prob": outcome.prob,
-        "side": outcome.side,
-        "at": _stresses(outcome.uses[0]) if outcome.uses else None,
-        "mission": outcome.mission,
-        "require": required and required._asdict(),
+        "model": description.title,
+        "prob": last.prob,
+        "side": last.side,
+        "at": next(iter(outcome.stresses), None),
+        "mission": last.mission,
+        "require": last.require and last.require._asdict(),
         "warnings": outcome.notes,
         "checks": checks.to_dict("index"),
-        "stress": engine.facts().get("stress"),
+        "stress": description.facts().get("stress"),
         "time_unit": data.time_unit,
         **({"mle": None} if method == "both" else {}),
-        **{name: _record(outcome, one) for name, one in outcome.answers.items()},
+        **{name: _record(outcome, own) for name, own in outcome.assessments.items()},
     }
 
 
-def _record(outcome: Outcome, answers: Answers) -> dict[str, object]:
-    fit, table = answers.fit, answers.parameters
+def _record(outcome: Outcome, assessment: Assessment) -> dict[str, object]:
+    fit, table = assessment.fit, assessment.parameters
     names = getattr(fit, "params", table).index
     uses = [
-        {
-            "at": _stresses(at),
-            "use": _rows(life[_ENDS]),
-            "meets": chance,
-            "verdict": None if chance is None else verdict(chance, outcome.prob),
-        }
-        for at, (life, chance) in zip(outcome.uses, answers.uses)
+        {"at": at, "use": _rows(life[_ENDS]), "meets": verdict.chance, "verdict": verdict.word}
+        for at, life, verdict in zip(outcome.stresses, assessment.lives, assessment.verdicts)
     ]
     first = uses[0] if uses else {"use": {}, "meets": None, "verdict": None}
     record = {
@@ -98,8 +73,8 @@ def _record(outcome: Outcome, answers: Answers) -> dict[str, object]:
         "familiar": _rows(table.drop(names)),
         **{key: value for key, value in first.items() if key != "at"},
         "uses": uses,
-        **estimate_of(fit).extras(),
-        **{kind: _rows(by_last_labels(one)) for kind, one in answers.further.items()},
+        **assessment.core.description.display().record(fit),
+        **{kind: _rows(further) for kind, further in assessment.further.items()},
     }
     if isinstance(fit, Bayesian):
         return {**record, **fit.diagnostics, "seed": fit.random_seed}
@@ -116,35 +91,31 @@ def _paragraph(text: str, indent: str = "") -> str:
 
 
 def _tables(outcome: Outcome, places: list[str]) -> Iterator[str]:
-    answers, alone = outcome.answers.items(), len(places) == 1
-    yield _side_by_side(
-        {
-            k: pd.concat([one.parameters, *(use.table for use in one.uses * alone)])
-            for k, one in answers
-        }
-    )
+    each, alone = outcome.assessments.items(), len(places) == 1
+    yield _side_by_side({key: pd.concat([own.parameters, *own.lives * alone]) for key, own in each})
     for i, place in enumerate([] if alone else places):
-        yield f"At {place}:\n{_side_by_side({k: one.uses[i].table for k, one in answers})}"
-    for kind in next(iter(outcome.answers.values())).further:
-        table = _side_by_side({k: by_last_labels(one.further[kind]) for k, one in answers})
+        yield f"At {place}:\n{_side_by_side({key: own.lives[i] for key, own in each})}"
+    for kind in outcome.last.further:
+        table = _side_by_side({key: own.further[kind] for key, own in each})
         yield f"{kind.replace('_', ' ').capitalize()}:\n{table}"
 
 
 def _requirement(outcome: Outcome, places: list[str]) -> str:
-    if not outcome.required:
+    if not (last := outcome.last).require:
         return ""
-    (time, share), unit = outcome.required, outcome.model.data.time_unit
-    lines = [f"Requirement: at least {percent(share)} last {number(time)}{f' {unit}' * bool(unit)}"]
-    measures = {"mle": "confidence", "posterior": "posterior probability"}
-    doubt = "" if outcome.checks["passed"].all() else ", by a model that fails a check"
+    time, share = last.require
+    lines = [f"Requirement: at least {percent(share)} last {last.time(time)}"]
+    doubt = ", by a model that fails a check" if last.failed else ""
     for i, place in enumerate(places):
-        chances = {
-            k: c for k, one in outcome.answers.items() if (c := one.uses[i].chance) is not None
-        }
-        sure = [f"{measures[k]} {percent(one, estimated=True)}" for k, one in chances.items()]
-        word = verdict(list(chances.values())[-1], outcome.prob) if chances else "not judged"
-        lines.append(f"  {place}: {word}{doubt}" + f" ({', '.join(sure[::-1])})" * bool(sure))
-    return "\n".join([*lines, f"  It takes {percent(outcome.prob)} to call it met."])
+        verdicts = [(key, own.verdicts[i]) for key, own in reversed(outcome.assessments.items())]
+        sure = [
+            f"{_MEASURES[key]} {percent(verdict.chance, estimated=True)}"
+            for key, verdict in verdicts
+            if verdict.chance is not None
+        ]
+        word = next((verdict.word for _, verdict in verdicts if verdict.word), "not judged")
+        lines.append(f"  {place}: {word}{doubt}" + f" ({', '.join(sure)})" * bool(sure))
+    return "\n".join([*lines, f"  It takes {percent(last.prob)} to call it met."])
 
 
 def _checks(table: pd.DataFrame) -> str:
@@ -157,33 +128,33 @@ def _checks(table: pd.DataFrame) -> str:
 
 
 def as_text(outcome: Outcome) -> str:
-    model, answers = outcome.model, outcome.answers
-    engine = engine_of(model)
-    places = [engine.conditions(at).describe(0) for at in outcome.uses]
-    facts = {"data": tally(model.data), **engine.facts()}
-    if outcome.uses and _stresses(outcome.uses[0]):
+    last = outcome.last
+    model, description = last.fit.model, last.core.description
+    places = [use.describe(0) for use in last.uses]
+    facts = {"data": tally(model.data), **description.facts()}
+    if outcome.stresses and outcome.stresses[0]:
         facts["use"] = "; ".join(places)
-    for one in answers.values():
-        facts |= estimate_of(one.fit).facts()
-    legend = f"Intervals are {percent(outcome.prob)}"
-    legend += "." if outcome.side == "both" else f"; life in use has only its {outcome.side} bound."
+    for assessment in outcome.assessments.values():
+        facts |= facts_of(assessment.fit)
+    legend = f"Intervals are {percent(last.prob)}"
+    legend += "." if last.side == "both" else f"; life in use has only its {last.side} bound."
     if places:
         legend += f" b10 is the time by which 10% fail{' at the use stress' * ('use' in facts)}"
-        mission = outcome.mission
+        mission = last.mission
         legend += f", and reliability the share that last {number(mission)}." if mission else "."
     else:
         legend += " Give --use NAME=VALUE for life at the use stress."
     footer = [textwrap.fill(legend, 100)]
-    if "posterior" in answers:
-        facts["seed"] = str(answers["posterior"].fit.random_seed)
+    if "posterior" in outcome.assessments:
+        facts["seed"] = str(last.fit.random_seed)
         priors = {str(name): text for name, text in model.priors["prior"].items()}
         footer.append(f"Priors:\n{facts_text(priors)}")
     parts = [
-        f"{engine.title}\n{facts_text(facts)}",
+        f"{description.title}\n{facts_text(facts)}",
         *_tables(outcome, places),
         "\n".join(footer),
         _requirement(outcome, places),
-        _checks(outcome.checks),
+        _checks(last.checks),
         warnings_text(outcome.notes),
     ]
     return "\n\n".join(filter(None, parts))

@@ -16,13 +16,13 @@ from bayesalt.data.reader import read
 from bayesalt.errors import DataError, listing
 from bayesalt.fits.model import Model
 from bayesalt.fits.posterior import Posterior
+from bayesalt.models.competing.model import CompetingModes
 from bayesalt.models.constant import ConstantStress
 from bayesalt.models.gumbel import GumbelStepStress
-from bayesalt.models.modes.model import CompetingModes
+from bayesalt.models.ordered.model import ProschanSingpurwalla
 from bayesalt.models.setup import Schedules
 from bayesalt.models.step import StepStress
 from bayesalt.models.wu.model import ExponentialStepStress
-from bayesalt.ordered.model import ProschanSingpurwalla
 from bayesalt.output.storage import load
 from bayesalt.parts.priors import Between
 from bayesalt.parts.relations import RELATIONS

@@ -29,9 +29,13 @@ def numbers(name: str, value: ArrayLike) -> Array:
             raise TypeError  # As a float, a duration would be a count of its internal ticks.
         array = np.array(value, dtype=float, ndmin=1)
     except (TypeError, ValueError):
-        raise DataError(f"{name} must be a number or a list of numbers, not {value!r}") from None
+        raise DataError(
+            f"{name} must be a number or a list of numbers, not {value!r}", parameter=name
+        ) from None
     if array.ndim != 1 or not np.isfinite(array).all():
-        raise DataError(f"{name} must be a finite number or a flat list of them, not {value!r}")
+        raise DataError(
+            f"{name} must be a finite number or a flat list of them, not {value!r}", parameter=name
+        )
     return array
 
 
@@ -39,7 +43,7 @@ def positive(name: str, value: ArrayLike) -> Array:
     """One positive number or a list of them."""
     array = numbers(name, value)
     if (array <= 0).any():
-        raise DataError(f"{name} must be positive, not {array[array <= 0][0]:g}")
+        raise DataError(f"{name} must be positive, not {array[array <= 0][0]:g}", parameter=name)
     return array
 
 
@@ -49,7 +53,8 @@ def increasing(name: str, value: ArrayLike) -> Array:
     for first, second in pairwise(array):
         if second <= first:
             raise DataError(
-                f"{name} are out of order: they must increase, but {second:g} follows {first:g}"
+                f"{name} are out of order: they must increase, but {second:g} follows {first:g}",
+                parameter=name,
             )
     return array
 
@@ -59,7 +64,9 @@ def probabilities(name: str, value: ArrayLike) -> Array:
     array = numbers(name, value)
     bad = (array <= 0) | (array >= 1)
     if bad.any():
-        raise DataError(f"{name} must lie between 0 and 1 (0.1 for 10%), not {array[bad][0]:g}")
+        raise DataError(
+            f"{name} must lie between 0 and 1 (0.1 for 10%), not {array[bad][0]:g}", parameter=name
+        )
     return array
 
 
@@ -74,7 +81,9 @@ def tails(prob: float) -> tuple[float, float]:
 def whole(name: str, value: object, least: int = 1) -> int:
     """A whole number, no smaller than ``least``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        raise DataError(
+            f"{name} must be a whole number of at least {least}, not {value!r}", parameter=name
+        )
     return int(value)
 
 
@@ -89,7 +98,9 @@ def one_time(name: str, value: float, zero: bool = False) -> float:
     """A single time, which is positive unless it may be ``zero``."""
     array = numbers(name, value) if zero else positive(name, value)
     if array.size != 1 or array[0] < 0:
-        raise DataError(f"{name} must be one time that is not negative, not {value!r}")
+        raise DataError(
+            f"{name} must be one time that is not negative, not {value!r}", parameter=name
+        )
     return float(array[0])
 
 

@@ -43,7 +43,7 @@ def _as_text(table: pd.DataFrame, most: int | None) -> pd.DataFrame:
 def _sentences(table: pd.DataFrame) -> list[int]:
     """The columns that hold prose."""
     cells = table.to_numpy().T
-    return [i for i, one in enumerate(cells) if any(text.count(" ") > 4 for text in one)]
+    return [i for i, column in enumerate(cells) if any(text.count(" ") > 4 for text in column)]
 
 
 def table_text(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> str:
@@ -103,7 +103,7 @@ def facts_html(facts: Mapping[str, str]) -> str:
 
 def warnings_text(warnings: Sequence[str]) -> str:
     return "\n".join(
-        textwrap.fill(f"Warning: {one}", 100, subsequent_indent="  ") for one in warnings
+        textwrap.fill(f"Warning: {warning}", 100, subsequent_indent="  ") for warning in warnings
     )
 
 

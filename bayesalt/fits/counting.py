@@ -1,6 +1,7 @@
 """How many units will fail: chance, on top of what is not known of the parameters."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,13 +11,14 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincc, expit
 
 from bayesalt.common.arguments import Array, tails, whole
+from bayesalt.core.core import Core
+from bayesalt.core.quantities import Quantities
 from bayesalt.errors import FitError, listing
-from bayesalt.fits.estimates import LifeEstimate
 from bayesalt.fits.sides import sided
 from bayesalt.parts.conditions import At, Conditions
-from bayesalt.solvers.quantity import interval_table
+from bayesalt.solvers.quantity import Quantity, interval_table
 
-_LOTS_DRAWN = 40_000
+_EFFECTS_DRAWN = 40_000
 
 
 class Chances(NamedTuple):
@@ -32,33 +34,41 @@ class Chances(NamedTuple):
     weights: Array
 
 
-def chances_of(estimate: LifeEstimate, t: ArrayLike, at: At, age: float) -> Chances:
-    """The chance that a unit of that age fails within each further time ``t``."""
-    engine, questions = estimate.engine, estimate.questions
-    where = engine.conditions(at)
-    quantity = questions.reliability(t, where, age=age)
-    expected = expit(quantity.audited(estimate.best)).mean(axis=0)
-    named = {*where.fixed, *(name for one in where.schedules for name in one.levels)}
-    unnamed = [name for name in engine.test.nested if name not in named]
-    if not (engine.latent and unnamed):
-        draws = expit(estimate.odds_drawn(quantity))
+def chances_of(
+    core: Core,
+    best: Array,
+    scattered: Callable[[Quantity | None], Array],
+    t: ArrayLike,
+    at: At,
+    age: float,
+) -> Chances:
+    """`Estimate.chances`, given that estimate's ``best`` and ``scattered``."""
+    life, factors, effects = Quantities(core.life), core.life.factors, core.effects
+    where = factors.conditions(at)
+    quantity = life.reliability(t, where, age=age)
+    expected = expit(quantity.validated_link(best)).mean(axis=0)
+    named = {*where.fixed, *(name for schedule in where.schedules for name in schedule.levels)}
+    unnamed = [name for name in factors.labels if name not in named]
+    if not (effects and unnamed):
+        draws = expit(scattered(quantity))
         return Chances(quantity.index, expected, draws, np.ones(draws.shape))
-    if len(unnamed) < len(engine.test.nested):
-        raise FitError(f"name all of {listing(engine.test.nested)}, or none, to count failures")
-    # The units come from one new lot. It takes a tested one's place, with an effect of its own.
-    thetas = estimate.cloud
-    repeats = -(-_LOTS_DRAWN // len(thetas))
-    core = thetas[:, : engine.latent.size].repeat(repeats, axis=0)
-    drawn = np.hstack([core, engine.latent.population(core, np.random.default_rng(0))])
-    lot = {name: engine.test.tested.fixed[name][:1].repeat(where.size) for name in unnamed}
-    within = replace(where, fixed={**where.fixed, **lot})
-    draws = expit(questions.reliability(t, within, age=age).link(drawn))
+    if len(unnamed) < len(factors.labels):
+        cause = f"name all of {listing(factors.labels)}, or none, to count failures"
+        raise FitError(cause, code="not_applicable")
+    # The units share one new random effect, which takes a tested one's place.
+    thetas = scattered(None)
+    repeats = -(-_EFFECTS_DRAWN // len(thetas))
+    parameters = thetas[:, : effects.size].repeat(repeats, axis=0)
+    drawn = np.hstack([parameters, effects.population(parameters, np.random.default_rng(0))])
+    stand_in = {name: factors.seen[name][:1].repeat(where.size) for name in unnamed}
+    within = replace(where, fixed={**where.fixed, **stand_in})
+    draws = expit(life.reliability(t, within, age=age).link(drawn))
 
     def lasted(lines: Array, at: Conditions) -> Array:
-        log_s = questions.curves(at, np.array([float(age)]))(lines).log_s
-        return log_s.repeat(draws.shape[1] // at.size, axis=1)
+        logsf = life.curves(at, np.array([float(age)]))(lines).logsf
+        return logsf.repeat(draws.shape[1] // at.size, axis=1)
 
-    # Units that have reached their age are the likelier to come from a good lot.
+    # Units that have reached their age are the likelier to have a good effect.
     weights = np.exp(lasted(drawn, within) - lasted(thetas, where).repeat(repeats, axis=0))
     return Chances(quantity.index, expected, draws, weights)
 
@@ -76,7 +86,7 @@ def counts(chances: Chances, units: int, prob: float, side: str) -> pd.DataFrame
 
     def intervals(mass: float) -> pd.DataFrame:
         columns = list(zip(chances.draws.T, chances.weights.T))
-        ends = np.array([[least(*one, level) for one in columns] for level in tails(mass)])
+        ends = np.array([[least(*column, level) for column in columns] for level in tails(mass)])
         return interval_table(chances.points, size * chances.expected, *ends)
 
     return sided(intervals, prob, side, (0.0, float(size)))

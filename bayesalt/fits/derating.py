@@ -13,17 +13,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from bayesalt.common.arguments import Array, positive, probabilities, tails
-from bayesalt.errors import DataError, FitError, collected, warn
-from bayesalt.fits.interface import Engine
+from bayesalt.errors import DataError, FitError, Note, collected, warn
+from bayesalt.fits.draws import Draws
+from bayesalt.fits.estimate import Estimate
 from bayesalt.fits.sides import sided
 from bayesalt.parts.conditions import At, Conditions, named_as, parse
-from bayesalt.solvers.quantity import crossed_index, interval_table, percentiles
-
-type Lives = Callable[[float, Conditions, float], pd.DataFrame]
-"""A quantile's table, given its fraction, the stresses and the interval's probability."""
-
-type LogLives = Callable[[float, Conditions, Array | slice], Array]
-"""Its log by draw and stress, given its fraction, the stresses and which draws."""
+from bayesalt.parts.factors import Factors
+from bayesalt.solvers.quantity import Quantity, crossed_index, interval_table, percentiles
 
 _FARTHEST, _FARTHEST_LOG = 1e4, 12.0  # In tested ranges; and in the log of a stress with a floor.
 _NODES = 400
@@ -34,18 +30,23 @@ class Derating:
     """The search along one stress. It moves in s, which has no bounds and is 0 amid the test."""
 
     def __init__(
-        self, engine: Engine, time: ArrayLike, p: float, stress: str | None, at: At
+        self,
+        estimate: Estimate,
+        time: ArrayLike,
+        p: float = 0.1,
+        stress: str | None = None,
+        at: At = None,
     ) -> None:
-        self._engine, test = engine, engine.test
+        self._estimate, self._factors = estimate, (factors := estimate.core.life.factors)
         self._times, fractions = positive("time", time), probabilities("the fraction failed", p)
         if fractions.size != 1:
             raise DataError("stress_for takes one fraction p")
-        self._p, self._name = float(fractions[0]), _solved_for(engine, stress, at)
-        others = [name for name in test.stresses if name != self._name]
-        self._held = parse(at, others, [*test.nested, self._name])
+        self._p, self._name = float(fractions[0]), _solved_for(factors, stress, at)
+        others = [name for name in factors.stresses if name != self._name]
+        self._held = parse(at, others, [*factors.labels, self._name])
         if self._held.schedules or self._name in self._held.fixed:
             raise DataError(f"at gives constant values of the stresses other than {self._name}")
-        self._floor, seen = test.relations[self._name].floor, test.seen[self._name]
+        self._floor, seen = factors.relations[self._name].floor, factors.seen[self._name]
         self._logged = bool(np.isfinite(self._floor))
         seen = np.log(seen - self._floor) if self._logged else seen
         self._middle = float(seen.min() + seen.max()) / 2
@@ -65,22 +66,27 @@ class Derating:
     def _points(self) -> list[tuple[int, float]]:
         return [(i, time) for i in range(self._held.size) for time in self._times.tolist()]
 
-    def table(
-        self, lives: Lives, prob: float, side: str, draws: LogLives | None = None
-    ) -> pd.DataFrame:
-        """``draws`` serve where the model gives some of them no life, as below a fatigue limit."""
+    def _life(self, where: Conditions) -> Quantity:
+        return self._estimate.ask(lambda life: life.quantile(self._p, where))
+
+    def table(self, prob: float, side: str) -> pd.DataFrame:
+        """Draws' own roots serve where the model gives some no life, as below a fatigue limit."""
+        estimate = self._estimate
 
         def line(mass: float, i: int, time: float) -> Array:
-            found = self._stress(np.array(self._solve(lives, mass, i, time)))
-            if draws and np.isnan(found).any():
-                return percentiles(self._roots(draws, i, time), [0.5, *tails(mass)])
+            found = self._stress(np.array(self._solve(mass, i, time)))
+            if isinstance(estimate, Draws) and np.isnan(found).any():
+                return percentiles(self._roots(i, time), [0.5, *tails(mass)], estimate.weights)
             if np.isnan(found[0]):
                 raise FitError(
                     f"at no value of {self._name} where the model has a life does the fit have "
-                    f"{100 * self._p:g}% of the units fail by {time:g}"
+                    f"{100 * self._p:g}% of the units fail by {time:g}",
+                    code="no_solution",
+                    parameter=self._name,
                 )
             if np.isnan(found).any():
-                warn([f"An end of the interval for {self._name} lies where the fit has no life."])
+                text = f"An end of the interval for {self._name} lies where the fit has no life."
+                warn([Note(text, "unbounded", self._name)])
             return found
 
         def intervals(mass: float) -> pd.DataFrame:
@@ -89,13 +95,15 @@ class Derating:
 
         return sided(intervals, prob, side, (self._floor, np.inf))
 
-    def _solve(self, lives: Lives, prob: float, i: int, time: float) -> list[float]:
+    def _solve(self, prob: float, i: int, time: float) -> list[float]:
         @cache
         def gaps(s: float) -> Array:
             """The estimate and its limits, as logs of their ratios to the time wanted."""
             with collected(), np.errstate(all="ignore"):
                 try:
-                    found = lives(self._p, self._where(i, s), prob).to_numpy()[0]
+                    found = self._estimate.interval(self._life(self._where(i, s)), prob).to_numpy()[
+                        0
+                    ]
                 except DataError:  # The model has no life there.
                     if not s:
                         raise
@@ -115,10 +123,13 @@ class Derating:
         if np.isinf(root):
             raise FitError(
                 f"at no value of {self._name} does the fit have {100 * self._p:g}% of the units "
-                f"fail by {time:g}"
+                f"fail by {time:g}",
+                code="no_solution",
+                parameter=self._name,
             )
         found = self._where(i, root)
-        lives(self._p, self._engine.conditions(found.fixed), prob)  # For its warnings.
+        # This is for its warnings.
+        self._estimate.interval(self._life(self._factors.conditions(found.fixed)), prob)
         ends = [self._walk(outside, root, way) for way in (-1.0, 1.0)]
         if np.isinf(ends).any():
             # Where the slope could be 0 or reversed, the far side of the test is possible too.
@@ -130,7 +141,8 @@ class Derating:
                 if open_ and np.isfinite(end)
             )
             ends = np.where(far, [-np.inf, np.inf], ends).tolist()
-            warn([f"The data do not bound the {self._name} at which life is {time:g}.{nearer}"])
+            text = f"The data do not bound the {self._name} at which life is {time:g}.{nearer}"
+            warn([Note(text, "unbounded", self._name)])
         return [root, *ends]
 
     def _walk(self, height: Callable[[float], float], s: float, way: float) -> float:
@@ -149,17 +161,18 @@ class Derating:
             step *= 0.5 if lost else 2.0
         return np.nan
 
-    def draws(self, log_lives: LogLives) -> Array:
+    def draws(self) -> Array:
         """Each draw's own root, the nearest to the test, with a column for each point."""
-        return np.column_stack([self._roots(log_lives, *point) for point in self._points()])
+        return np.column_stack([self._roots(*point) for point in self._points()])
 
     @np.errstate(all="ignore")
-    def _roots(self, log_lives: LogLives, i: int, time: float) -> Array:
+    def _roots(self, i: int, time: float) -> Array:
         """A draw with no root gets the severe end if its life is too long, and else the mild."""
-        relation = self._engine.test.relations[self._name]
+        relation = self._factors.relations[self._name]
 
         def gaps_at(grid: Array, lines: Array | slice) -> Array:
-            return (log_lives(self._p, self._where(i, grid), lines) - np.log(time)).clip(-1e6, 1e6)
+            log_lives = self._life(self._where(i, grid)).link(self._estimate.thetas[lines])
+            return (log_lives - np.log(time)).clip(-1e6, 1e6)
 
         def within(grid: Array, lines: Array, depth: int) -> Array:
             gaps, g = gaps_at(grid, lines), relation.g(self._stress(grid))
@@ -184,18 +197,22 @@ class Derating:
         return np.where(np.isnan(roots), beyond, roots)
 
 
-def _solved_for(engine: Engine, stress: str | None, at: At) -> str:
-    test = engine.test
-    numeric = [name for name, one in test.relations.items() if one.numeric]
+def _solved_for(factors: Factors, stress: str | None, at: At) -> str:
+    numeric = [name for name, relation in factors.relations.items() if relation.numeric]
     if not numeric:
-        raise FitError("this model relates life to no numeric stress, so none can be solved for")
+        raise FitError(
+            "this model relates life to no numeric stress, so none can be solved for",
+            code="not_applicable",
+        )
     if stress is None:
-        given = parse(at, (), [*test.stresses, *test.nested]).fixed
+        given = parse(at, (), [*factors.stresses, *factors.labels]).fixed
         left = [name for name in numeric if name not in given] or numeric
         if len(left) > 1:
             raise DataError(f"name the stress to solve for, as in stress={left[0]!r}")
         return left[0]
-    (name,) = named_as({stress: 0}, test.stresses, "stress_for")
+    (name,) = named_as({stress: 0}, factors.stresses, "stress_for")
     if name not in numeric:
-        raise FitError(f"{name} is categorical, so no value of it can be solved for")
+        raise FitError(
+            f"{name} is categorical, so no value of it can be solved for", code="not_applicable"
+        )
     return name

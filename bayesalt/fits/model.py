@@ -2,17 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import pandas as pd
 
 from bayesalt.common.arguments import Requirement, Seed
 from bayesalt.common.display import Page
-from bayesalt.data.lifedata import LifeData, tally
+from bayesalt.common.docstrings import documented
+from bayesalt.core.core import Core
+from bayesalt.core.imported import Imported
+from bayesalt.data.lifedata import LifeData
 from bayesalt.data.reader import Source
-from bayesalt.errors import DataError, DataWarning, warn
-from bayesalt.fits.imported import Imported
-from bayesalt.fits.interface import Engine
+from bayesalt.errors import DataError, DataWarning, Note, warn
 from bayesalt.fits.result import Result
 from bayesalt.fits.sweep import Asked, prior_sweep
 from bayesalt.parts.conditions import At
@@ -26,10 +27,11 @@ class Model(ABC):
 
     data: LifeData
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self.data = engine, engine.test.data
+    def __init__(self, core: Core) -> None:
+        self._core, self.data = core, cast("LifeData", core.observations.data)
         self._built: tuple[pm.Model, int] | None = None
-        warn(engine.test.new_notes, DataWarning)
+        from_reading = getattr(self.data, "notes", ())
+        warn([note for note in core.observations.notes if note not in from_reading], DataWarning)
 
     @abstractmethod
     def mle(self) -> Result[Self]:
@@ -50,10 +52,23 @@ class Model(ABC):
     @property
     def priors(self) -> pd.DataFrame:
         """The priors in force."""
-        return self._engine.prior_table()
+        return self._core.prior.table()
 
+    @documented
     def with_data(self, data: Source) -> Self:
-        """The same model for other data, such as a simulated test."""
+        """The same model for other data, such as a simulated test.
+
+        Returns
+        -------
+        model
+            A new model. Default priors are worked out afresh, and stated ones are kept.
+
+        Examples
+        --------
+        $model
+        >>> model.with_data(data.query("celsius < 220")).data.n
+        30
+        """
         return rebuilt(self, data)
 
     @property
@@ -64,10 +79,11 @@ class Model(ABC):
         back with `posterior`.
         """
         if self._built is None:
-            model = self._engine.build_pymc()
+            model = self._core.description.build_pymc()
             self._built = model, _size(model)
         return self._built[0]
 
+    @documented
     def prior_sweep(
         self,
         priors: Mapping[str, object],
@@ -82,20 +98,45 @@ class Model(ABC):
     ) -> pd.DataFrame:
         """Sample the posterior under each named set of priors, and stack the summaries.
 
-        A set is whatever `with_priors` takes. With ``at``, life at that stress is included, and
-        with a ``mission`` the reliability at that time. ``require=(20000, 0.9)`` adds the row
-        ``meets``. Other keywords go to ``sample``. `bayesalt.plots.sweep` draws the table.
+        Parameters
+        ----------
+        priors : dict
+            From a name to a set of priors, which is whatever `with_priors` takes.
+        at : dict, Steps or Ramp, optional
+            One use condition, at which life is included.
+        require : tuple of float, optional
+            A time and a reliability, such as ``(20000, 0.9)``. It adds the row ``meets``.
+        **sampling
+            Further keywords for ``sample``.
+
+        Returns
+        -------
+        DataFrame
+            By set and quantity: ``estimate``, ``lower`` and ``upper``. `bayesalt.plots.sweep` draws
+            it.
+
+        Examples
+        --------
+        $model
+        >>> sets = {"default": None, "handbook": {"celsius": ba.Between(0.7, 1.0)}}
+        >>> model.prior_sweep(sets, at=use, random_seed=1).xs("b10", level="quantity").shape
+        (2, 3)
         """
         if not isinstance(priors, Mapping) or not priors:
             raise DataError("prior_sweep takes a dict from a name to a set of priors")
-        samplers = {name: self.with_priors(one).sample for name, one in priors.items()}
+        samplers = {name: self.with_priors(stated).sample for name, stated in priors.items()}
         required = None if require is None else Requirement.of(require)
-        asked = Asked(self._engine.use_for(at, mission, require), prob, mission, required)
-        return prior_sweep(samplers, asked, random_seed, n_jobs, sampling, self.data.time_unit)
+        asked = Asked(
+            self._core.life.factors.use_for(at, mission, require), prob, mission, required
+        )
+        return prior_sweep(
+            samplers, asked, random_seed, n_jobs, sampling, self._core.life.time_unit
+        )
 
     def _page(self) -> Page:
-        facts = {"data": tally(self.data), **self._engine.facts()}
-        return Page(self._engine.title, facts, self.priors, self._engine.test.notes)
+        description, observations = self._core.description, self._core.observations
+        facts = {"data": str(observations), **description.facts()}
+        return Page(description.title, facts, self.priors, observations.notes)
 
     def __repr__(self) -> str:
         return self._page().text()
@@ -111,22 +152,25 @@ class Model(ABC):
 # These are functions so that they stay out of a model's public attributes.
 
 
-def engine_of(model: Model) -> Engine:
-    return model._engine
+def core_of(model: Model) -> Core:
+    return model._core
 
 
 def rebuilt[M: Model](model: M, data: Source, **changes: object) -> M:
     """A model of the same kind, with other data or arguments."""
-    return type(model)(data, **model._engine.arguments() | changes)  # type: ignore[arg-type]
+    return type(model)(data, **model._core.description.arguments() | changes)  # type: ignore[arg-type]
 
 
-def extension_notes(model: Model) -> list[str]:
+def extension_notes(model: Model) -> list[Note]:
     """The warning that a fit needs if the user has added to ``pymc_model``."""
     if model._built is None or _size(model._built[0]) == model._built[1]:
         return []
     return [
-        "pymc_model has been extended, but this fit ignores what was added: use pm.sample or "
-        "pm.find_MAP on it instead, and model.posterior to bring the draws back."
+        Note(
+            "pymc_model has been extended, but this fit ignores what was added: use pm.sample or "
+            "pm.find_MAP on it instead, and model.posterior to bring the draws back.",
+            "extended",
+        )
     ]
 
 

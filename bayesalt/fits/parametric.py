@@ -5,65 +5,130 @@ from typing import Self
 import numpy as np
 
 from bayesalt.common.arguments import Seed, recorded_seed, whole
+from bayesalt.common.docstrings import documented
+from bayesalt.core.imported import Imported, draws_and_stats, require_observed
+from bayesalt.core.parameters import Params
 from bayesalt.data.lifedata import LifeData
-from bayesalt.errors import DataError, warn
-from bayesalt.fits.imported import Imported, draws_and_stats, require_observed
-from bayesalt.fits.interface import LifeEngine
+from bayesalt.errors import DataError, Note, warn
+from bayesalt.fits.chains import Chains
+from bayesalt.fits.draws import PriorCoordinates
 from bayesalt.fits.model import Model, extension_notes, rebuilt
-from bayesalt.fits.parameters import Params
 from bayesalt.fits.point import MAP, MLE, Given
-from bayesalt.fits.posterior import FromPriors, Posterior, PriorDraws, Sampled, reported
+from bayesalt.fits.posterior import Posterior, PriorDraws
 from bayesalt.fits.sensitivity import pile_notes
-from bayesalt.fits.simulation import Simulator
-from bayesalt.fits.wald import Known, Likeliest, Mode
+from bayesalt.fits.wald import Wald
 from bayesalt.parts.censoring import Schemes, TypeI
 from bayesalt.parts.priors import Priors
-from bayesalt.solvers.nuts import Settings
+from bayesalt.sampling.nuts import Settings
 
 _CHECKED = 200  # How many draws from elsewhere are tried on the likelihood.
 
 
 class ParametricModel(Model):
-    """A life distribution for each stress, fed into the one censored likelihood."""
+    """A model with a life distribution for each stress."""
 
-    _engine: LifeEngine
-
-    def __init__(self, engine: LifeEngine) -> None:
-        super().__init__(engine)
-
+    @documented
     def with_priors(self, priors: Priors) -> Self:
-        """The same model with these priors in place of any given before. None: the defaults."""
+        """The same model with these priors in place of any given before.
+
+        Parameters
+        ----------
+        priors : dict, "flat" or None
+            As the model itself takes them. None gives the defaults.
+
+        Returns
+        -------
+        model
+            A new model.
+
+        Examples
+        --------
+        $model
+        >>> model.with_priors({"celsius": ba.Between(0.7, 1.0)}).priors["source"].tolist()
+        ['default', 'given', 'default']
+        """
         return rebuilt(self, self.data, priors=priors)
 
+    @documented
     def loglik(self, params: Params) -> float:
-        """The log-likelihood at parameters given by name."""
-        return self._engine.log_likelihood(self._engine.parameters.theta_of(params))
+        """The log-likelihood at parameters given by name.
 
+        Returns
+        -------
+        float
+            It is on the time scale, with no combinatorial constant.
+
+        Examples
+        --------
+        $mle
+        >>> round(model.loglik(fit.params), 2)
+        -146.25
+        """
+        return self._core.observations.loglik(self._core.parameters.theta_of(params))
+
+    @documented
     def given(self, params: Params) -> Given[Self]:
-        """The model at known parameters, answering the same questions as a fit."""
-        theta = self._engine.parameters.theta_of(params)
-        return Given(self, Known(self._engine, theta, np.zeros((theta.size, theta.size))))
+        """The model at known parameters, such as a simulation's truth.
 
+        Returns
+        -------
+        Given
+            It answers the same questions as a fit, with intervals that have no width.
+
+        Examples
+        --------
+        $model
+        >>> truth = model.given({"intercept": -13.0, "celsius": 0.8, "sigma": 0.3})
+        >>> truth.quantile(0.5, at=use)["estimate"].round(-3).item()
+        20000.0
+        """
+        theta = self._core.parameters.theta_of(params)
+        return Given(self, Wald(self._core, theta, np.zeros((theta.size, theta.size))))
+
+    @documented
     def mle(self) -> MLE[Self]:
         """The maximum-likelihood fit: the mode of the posterior under flat priors.
+
+        Returns
+        -------
+        MLE
+            A fit with Wald intervals. Its ``profile()`` and ``bootstrap()`` give others.
 
         Raises
         ------
         FitError
             If no finite maximum exists, or the search does not converge.
+
+        Examples
+        --------
+        $model
+        >>> model.mle().params.round(2).to_dict()
+        {'intercept': -13.35, 'celsius': 0.84, 'sigma': 0.33}
         """
-        theta, _, cov, notes, _ = self._engine.maximum()
-        notes = (*notes, *extension_notes(self))
-        warn(notes)
-        return MLE(self, Likeliest(self._engine, theta, cov), notes)
+        top = self._core.observations.maximum()
+        warn(notes := [*top.warnings, *extension_notes(self)])
+        return MLE(self, Wald(self._core, top.theta, top.cov), notes)
 
+    @documented
     def map(self) -> MAP[Self]:
-        """The posterior's mode, with no Jacobian, as ``pm.find_MAP`` defines it."""
-        theta, cov, notes = self._engine.prior.mode()
-        notes = [*notes, *extension_notes(self)]
-        warn(notes)
-        return MAP(self, Mode(self._engine, theta, cov), notes)
+        """The posterior's mode, with no Jacobian, as ``pm.find_MAP`` defines it.
 
+        Returns
+        -------
+        MAP
+            A fit whose intervals are from a normal approximation at the mode.
+
+        Examples
+        --------
+        $model
+        >>> model.with_priors({"celsius": ba.Between(0.88, 0.92)}).map().params["celsius"].round(2)
+        np.float64(0.9)
+        """
+        top = self._core.inference.mode()
+        warn(notes := [*top.warnings, *extension_notes(self)])
+        return MAP(self, Wald(self._core, top.theta, top.cov), notes)
+
+    @documented
     def sample(
         self,
         draws: int = 1000,
@@ -77,57 +142,100 @@ class ParametricModel(Model):
     ) -> Posterior[Self]:
         """Sample the posterior by NUTS, through nutpie. No MLE need exist.
 
-        With no ``target_accept``, a run that fails a diagnostic is repeated with smaller steps, at
-        most twice. The progress bar shows by default on a terminal and in a notebook.
+        Parameters
+        ----------
+        target_accept : float, optional
+            The acceptance rate that NUTS aims at. With none, a run that fails a diagnostic is
+            repeated with smaller steps, at most twice.
+
+        Returns
+        -------
+        Posterior
+            A fit that answers every question. Its ``idata`` is for ArviZ.
+
+        Examples
+        --------
+        $model
+        >>> post = model.sample(random_seed=1)
+        >>> round(float(post.params["celsius"]), 1)
+        0.8
         """
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
-        seed, engine = recorded_seed(random_seed), self._engine
-        rng = np.random.default_rng(seed)
-        found = engine.prior.sample(settings, rng, reported(engine))
-        posterior = self._posterior(Sampled(engine, *found), extension_notes(self))
+        seed = recorded_seed(random_seed)
+        found = self._core.inference.sample(settings, np.random.default_rng(seed))
+        posterior = self._posterior(Chains(self._core, *found), extension_notes(self))
         posterior.random_seed = seed
         return posterior
 
+    @documented
     def posterior(self, idata: Imported) -> Posterior[Self]:
         """A full posterior fit, from draws of this model that were made elsewhere.
 
-        >>> post = model.posterior(pm.sample(model=model.pymc_model))  # doctest: +SKIP
-
         Parameters
         ----------
-        idata
-            What ``pm.sample``, ``pm.sample_smc`` or a variational fit's ``sample`` returns; its
-            posterior group; or a dict of arrays by chain and draw. It needs every parameter, and
-            may hold other variables too.
+        idata : DataTree, Dataset or dict
+            What ``pm.sample(model=model.pymc_model)``, ``pm.sample_smc`` or a variational fit's
+            ``sample`` returns; its posterior group; or a dict of arrays by chain and draw. It needs
+            every parameter, and may hold other variables too.
+
+        Returns
+        -------
+        Posterior
+            The same kind of fit that `sample` gives.
+
+        Examples
+        --------
+        $posterior
+        >>> model.posterior(post.idata).params.equals(post.params)
+        True
         """
-        (draws, stats), engine = draws_and_stats(idata), self._engine
-        rows = engine.test.rows
-        require_observed(idata, "lifetime", rows.time, rows.lower)
-        x = engine.prior.locate(draws).reshape(draws.sizes["chain"], draws.sizes["draw"], -1)
-        sampled = Sampled(engine, x, stats)
-        for i in range(0, len(sampled.thetas), -(-len(sampled.thetas) // _CHECKED)):
-            if not np.isfinite(engine.likelihood(sampled.thetas[i])[0]):
-                chain, draw = divmod(i, x.shape[1])
+        (draws, stats), observations = draws_and_stats(idata), self._core.observations
+        require_observed(idata, observations.name, observations.to_datasets())
+        x = self._core.prior.from_draws(draws)
+        chains = Chains(self._core, x.reshape(draws.sizes["chain"], draws.sizes["draw"], -1), stats)
+        for i in range(0, len(x), -(-len(x) // _CHECKED)):
+            if not np.isfinite(observations.likelihood(chains.thetas[i])[0]):
+                chain, draw = divmod(i, chains.shape[1])
                 raise DataError(
                     f"the data are impossible under chain {chain}, draw {draw}, so these are not "
                     "draws from this model's posterior"
                 )
-        return self._posterior(sampled, [])
+        return self._posterior(chains, [])
 
-    def _posterior(self, sampled: Sampled, more: list[str]) -> Posterior[Self]:
-        notes = [*sampled.diagnostics.warnings(), *self._engine.prior.cautions(sampled.x)]
-        notes += [*pile_notes(sampled.limits()), *more]
+    def _posterior(self, chains: Chains, more: list[Note]) -> Posterior[Self]:
+        notes = [*chains.diagnostics.warnings(), *self._core.inference.cautions(chains.x)]
+        notes += [*pile_notes(self._core.prior.limits(chains.x)), *more]
         warn(notes)
-        return Posterior(self, sampled, notes)
+        return Posterior(self, chains, notes)
 
+    @documented
     def sample_prior(self, draws: int = 4000, *, random_seed: Seed = None) -> PriorDraws[Self]:
-        """Independent draws from the priors, to see what they imply for life before fitting."""
+        """Independent draws from the priors, to see what they imply for life before fitting.
+
+        Parameters
+        ----------
+        draws : int
+            The number of draws.
+
+        Returns
+        -------
+        PriorDraws
+            It answers the same questions as a posterior.
+
+        Examples
+        --------
+        $model
+        >>> stated = model.with_priors({"life": ba.LifePrior(0.1, use, ba.Between(1e4, 1e5))})
+        >>> stated.sample_prior(random_seed=1).quantile(0.1, use)["estimate"].round(-4).item()
+        30000.0
+        """
         seed = recorded_seed(random_seed)
-        x = self._engine.prior.draw(whole("draws", draws, 2), np.random.default_rng(seed))
-        result = PriorDraws(self, FromPriors(self._engine, x[None]))
+        x = self._core.prior.draw(whole("draws", draws, 2), np.random.default_rng(seed))
+        result = PriorDraws(self, PriorCoordinates(self._core, x[None]))
         result.random_seed = seed
         return result
 
+    @documented
     def simulate(
         self, params: Params, censoring: Schemes | None = None, *, random_seed: Seed = None
     ) -> LifeData:
@@ -135,17 +243,21 @@ class ParametricModel(Model):
 
         Parameters
         ----------
-        params
-            Every parameter by name, in the user's units: a dict, or a fit's ``params``.
-        censoring
+        censoring : scheme or dict, optional
             `TypeI`, `TypeII`, `Progressive`, `Inspection` or `AsObserved`, or a dict of them by
             level. By default every unit runs until it fails.
+
+        Returns
+        -------
+        LifeData
+            The test, which `with_data` takes.
+
+        Examples
+        --------
+        $mle
+        >>> model.simulate(fit.params, ba.TypeII(5), random_seed=1).failures
+        20
         """
-        simulator = Simulator(self._engine, TypeI() if censoring is None else censoring)
-        theta = self._engine.parameters.theta_of(params)
+        simulator = self._core.simulator(TypeI() if censoring is None else censoring)
+        theta = self._core.parameters.theta_of(params)
         return simulator.data(theta, np.random.default_rng(recorded_seed(random_seed)))
-
-
-def life_engine(model: ParametricModel) -> LifeEngine:
-    """`engine_of`, for a model that is known to have a life distribution."""
-    return model._engine

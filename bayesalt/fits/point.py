@@ -2,16 +2,21 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesalt.common.arguments import Seed, recorded_seed, tails
-from bayesalt.errors import choose, warn
+from bayesalt.common.arguments import Array, Seed, recorded_seed, tails
+from bayesalt.common.docstrings import documented
+from bayesalt.errors import Note, choose, warn
 from bayesalt.fits.bootstrap import Bootstrap, run_bootstrap
 from bayesalt.fits.fit import Fit
+from bayesalt.fits.model import core_of
+from bayesalt.fits.profile import ProfileLikelihood
 from bayesalt.fits.sides import one_side
-from bayesalt.fits.wald import Likeliest, Profiled, Wald
+from bayesalt.fits.wald import Wald
 from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.conditions import At
 
@@ -37,9 +42,14 @@ class PointFit[M](Fit[M]):
     @cached_property
     def cov(self) -> pd.DataFrame:
         """The parameters' covariance matrix: the inverse of the observed information."""
-        loadings, names = self._estimate.natural_loadings(familiar=False), self.params.index
+        loadings, names = self._estimate.natural_loadings(derived=False), self.params.index
         return pd.DataFrame(loadings.T @ loadings, names, names)
 
+    def _restricted(self, model: Any, slots: Array, warnings: list[Note]) -> Self:
+        theta, cov = self._estimate.theta[slots], self._estimate.cov[np.ix_(slots, slots)]
+        return type(self)(model, type(self._estimate)(core_of(model), theta, cov), warnings)
+
+    @documented
     def summary(
         self,
         prob: float = 0.95,
@@ -49,17 +59,31 @@ class PointFit[M](Fit[M]):
         mission: float | None = None,
         side: str = "both",
     ) -> pd.DataFrame:
-        """The parameters and their familiar forms; with ``at``, also b10, median and mttf there.
+        """The parameters with their intervals; with ``at``, also life at that one stress.
 
-        A ``mission`` adds the reliability at that time.
+        Parameters
+        ----------
+        scale : {"log", "linear"}
+            With ``"linear"``, a positive parameter's interval is the estimate plus or minus so many
+            standard errors, and can reach below 0.
 
-        With ``scale="linear"`` a positive parameter's interval is the estimate plus or minus so
-        many standard errors, and can reach below 0.
+        Returns
+        -------
+        DataFrame
+            A row for each parameter and for its usual other forms, such as the Weibull's shape;
+            then for ``b10``, ``median``, ``mttf`` and any mission's ``reliability``. The columns
+            are ``estimate``, ``se``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        $mle
+        >>> fit.summary(at=use).loc["activation_energy_eV"].round(2).tolist()
+        [0.84, 0.06, 0.72, 0.96]
         """
         table = super().summary(prob, at=at, mission=mission, side=side)
         if choose("scale", scale, {"log": False, "linear": True}):
-            parameters = self._engine.parameters
-            own = table.iloc[: len(parameters.names) + len(parameters.familiar)].dropna(subset="se")
+            parameters = self._core.parameters
+            own = table.iloc[: len(parameters.names) + len(parameters.derived)].dropna(subset="se")
             z = ndtri(prob if one_side(side) else tails(prob)[1])
             for name, sign in (("lower", -1), ("upper", 1)):
                 if one_side(side) in (None, name):
@@ -89,18 +113,34 @@ class MLE[M](PointFit[M]):
     """The maximum-likelihood fit, with standard errors from the observed information."""
 
     method, title = "wald", "Maximum likelihood"
-    _estimate: Likeliest
 
     @property
     def aic(self) -> float:
         """Akaike's information criterion; lower is better."""
-        return self._estimate.aic
+        return 2 * (self._core.parameters.free - self.loglik)
 
+    def _facts(self) -> dict[str, str]:
+        return super()._facts() | {"AIC": f"{self.aic:.2f}"}
+
+    @documented
     def profile(self) -> Profile[M]:
-        """The same estimates, answering every question with profile-likelihood intervals."""
-        estimate = Profiled(self._engine, self._estimate.theta, self._estimate.cov)
+        """The same estimates, with profile-likelihood intervals, which suit few failures better.
+
+        Returns
+        -------
+        Profile
+            A fit that answers every question.
+
+        Examples
+        --------
+        $mle
+        >>> fit.profile().quantile(0.1, at=use)["lower"].round(-3).item()
+        13000.0
+        """
+        estimate = ProfileLikelihood(self._core, self._estimate.theta, self._estimate.cov)
         return Profile(self.model, estimate, self.warnings)
 
+    @documented
     def bootstrap(
         self,
         n: int = 1000,
@@ -114,16 +154,23 @@ class MLE[M](PointFit[M]):
 
         Parameters
         ----------
-        censoring
-            The test's scheme, where the data do not make it evident: `TypeI`, `TypeII`,
-            `Progressive`, `Inspection`, `AsObserved`, or a dict of them by level.
-        n_jobs
-            joblib's workers. The result does not depend on their number.
+        n : int
+            The number of tests.
+
+        Returns
+        -------
+        Bootstrap
+            A fit that answers every question, with percentile intervals.
+
+        Examples
+        --------
+        $mle
+        >>> fit.bootstrap(50, random_seed=1).draws("sigma").shape
+        (1, 50)
         """
-        seed = recorded_seed(random_seed)
-        theta = self._estimate.theta
-        refits, notes = run_bootstrap(self._engine, theta, n, censoring, seed, n_jobs, progressbar)
-        result = Bootstrap(self.model, refits, [*self.warnings, *notes])
+        seed, theta = recorded_seed(random_seed), self._estimate.theta
+        refits, notes = run_bootstrap(self._core, theta, n, censoring, seed, n_jobs, progressbar)
+        result = Bootstrap(self.model, self._core, refits, [*self.warnings, *notes])
         result.random_seed = seed
         warn(notes)
         return result

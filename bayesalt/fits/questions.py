@@ -1,279 +1,204 @@
-"""The questions about life that any parametric fit answers, as functions of theta."""
+"""The questions about life, each written once for every model and every kind of fit.
 
-from collections.abc import Callable
-from dataclasses import replace
+A question builds a `Quantity`, which is a function of theta, and hands it to ``_ask``.
+"""
+
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit, logit, logsumexp
 
-from bayesalt.common.arguments import Array, one_time, probabilities, times_from_zero
-from bayesalt.data.units import rate_factor
-from bayesalt.errors import DataError
-from bayesalt.fits.interface import Course, Curves, Engine, LifeEngine
-from bayesalt.parts.conditions import At, Conditions
-from bayesalt.parts.paths import NO_TIMES, paths_of
-from bayesalt.solvers.quantity import Link, Quantity, crossed_index
-
-# Under a schedule, survival is integrated between the times at which the cumulative hazard
-# reaches these values.
-_HAZARDS = np.r_[np.geomspace(1e-12, 1, 25), np.arange(2, 40, 2.0), np.geomspace(40, 700, 14)]
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-LOG_HUGE = 690.0
-HEADLINES = {"b10": 0.1, "median": 0.5}  # The quantiles that every table has.
-CHARACTERISTIC = -np.expm1(-1.0)
-_BATCH = 500  # Draws integrated at a time.
+from bayesalt.common.docstrings import documented
+from bayesalt.core.quantities import HEADLINES, Quantities, Question
+from bayesalt.errors import DataError, choose
+from bayesalt.fits.estimate import Estimate
+from bayesalt.parts.conditions import At
+from bayesalt.solvers.quantity import Quantity, crossed_index
 
 
 class Questions:
-    """Builds each `Quantity` for one model."""
+    """Each method gives an estimate and an interval, by whatever method the fit has."""
 
-    def __init__(self, engine: LifeEngine) -> None:
-        self.engine = engine
+    _estimate: Estimate
 
-    def _written_out(self, at: Conditions) -> bool:
-        """Whether a duty cycle has to be written out, as far as it is needed."""
-        return not self.engine.cycles and any(one.period for one in at.schedules)
+    def _ask(self, question: Question, prob: float, side: str) -> pd.DataFrame:
+        table = self._estimate.bounded(self._estimate.ask(question), prob, side)
+        self._screen()
+        return table
 
-    def _course(self, at: Conditions, times: Array = NO_TIMES, fine: bool = False) -> Course:
-        return self.engine.along(paths_of(at, times, fine=fine, unroll=not self.engine.cycles))
+    def _screen(self) -> None:
+        """Warn of whatever puts all answers about life in doubt."""
 
-    def audit(self, at: Conditions, times: Array | None = None) -> Callable[[Array, Array], None]:
-        """See `Quantity.audit`."""
-        reach = NO_TIMES if times is None else times
-        return lambda thetas, links: self._course(at, reach).audit(thetas, links, times)
+    @documented
+    def quantile(
+        self, p: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
+        """The time by which each fraction ``p`` of the units has failed.
 
-    def lives(self, at: Conditions) -> Callable[[Array, Array, Array, Array], Array]:
-        """`Course.log_lives` under these conditions, however far a duty cycle has to go."""
-        if not self._written_out(at):
-            return self._course(at, fine=True).log_lives
+        Parameters
+        ----------
+        p : float or list of float
+            Fractions between 0 and 1. With 0.1 the answer is B10 life, and with 0.5 the median.
 
-        def written_out(thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
-            horizon = np.array([8 * max(one.period or 0 for one in at.schedules)])
-            while True:
-                course = self._course(at, horizon, fine=True)
-                lives = course.log_lives(thetas, which, entries, log_survivals)
-                if not lives.max() > np.log(horizon[0]):
-                    return lives
-                horizon *= 2
+        Returns
+        -------
+        $intervals
 
-        return written_out
+        Examples
+        --------
+        $mle
 
-    def log_lives(
-        self, thetas: Array, at: Conditions, which: Array, entries: Array, log_survivals: Array
-    ) -> Array:
-        """When survival since entry falls to each value, under the conditions ``which``."""
-        return self.lives(at)(thetas, which, entries, log_survivals)
+        At 130 C, a tenth of the units fail by about 22,800 hours. With 95% confidence, that time is
+        at least 15,200 hours.
 
-    def curves(
-        self, at: Conditions, t: Array, which: Array | None = None
-    ) -> Callable[[Array], Curves]:
-        """The curves at each time, under its own condition in ``which``, or else under all."""
-        course = self._course(at, t)
-        points = np.arange(at.size).repeat(t.size) if which is None else which
-        times = np.tile(t, at.size) if which is None else t
-        return lambda thetas: course.curves(thetas, points, times[None])
+        >>> fit.quantile(0.1, at=use, side="lower").round(-2)
+                          estimate   lower  upper
+        celsius fraction
+        130.0   0.1         22,800  15,200    inf
+        """
+        return self._ask(lambda life: life.quantile(p, at, age=age), prob, side)
 
-    def _log_odds(self, at: Conditions, t: Array, age: float, which: Array | None = None) -> Link:
-        """The odds of failing within each further time, for units that have reached an age."""
-        until = self.curves(at, age + t, which)
-        since = self.curves(at, np.full(t.size, age), which) if age else None
+    @documented
+    def reliability(
+        self, t: ArrayLike, at: At = None, prob: float = 0.95, *, side: str = "both", age: float = 0
+    ) -> pd.DataFrame:
+        """The probability that a unit survives past each time ``t``.
 
-        @np.errstate(all="ignore")
-        def link(thetas: Array) -> Array:
-            log_s, log_f, _ = until(thetas)
-            if since is None:
-                return log_f - log_s
-            spent, failed, _ = since(thetas)
-            lost = np.where(np.isneginf(spent), np.inf, (spent - log_s).clip(0))
-            # Where F is too small to show in S, its own growth keeps the digits.
-            early = log_f + np.log(-np.expm1((failed - log_f).clip(None, 0)))
-            rare = (log_f < -40) & (log_f > -np.inf)
-            return np.where(rare, early, lost + np.log(-np.expm1(-lost)))
+        Parameters
+        ----------
+        t : float or list of float
+            Times, in the data's unit.
 
-        return link
+        Returns
+        -------
+        $intervals
 
-    def quantile(self, p: ArrayLike, at: At = None, *, age: float = 0) -> Quantity:
-        fractions, where = probabilities("the fraction failed", p), self.engine.conditions(at)
-        which, age = np.arange(where.size).repeat(fractions.size), one_time("age", age, zero=True)
-        log_odds, ages = np.tile(logit(fractions), where.size), np.full(which.size, age)
-        log_lives = self.lives(where)
+        Examples
+        --------
+        $mle
+        >>> fit.reliability([10_000, 20_000], at=use)["estimate"].round(2).tolist()
+        [0.99, 0.93]
+        """
+        return self._ask(lambda life: life.reliability(t, at, age=age), prob, side)
 
-        @np.errstate(all="ignore")
-        def link(thetas: Array, shift: float = 0.0) -> Array:
-            log_s = log_expit(-log_odds - shift)[None]
-            lives = log_lives(thetas, which, ages, log_s)
-            if not age:
-                return lives
-            further = lives + np.log(-np.expm1(np.log(age) - lives))
-            # So short a time is lost beside the age, but the hazard is constant over it.
-            brief = np.log(-log_s) - self.curves(where, ages, which)(thetas).log_h
-            return np.where(brief < np.log(1e-6 * age), brief, further)
+    @documented
+    def hazard(
+        self,
+        t: ArrayLike,
+        at: At = None,
+        prob: float = 0.95,
+        *,
+        side: str = "both",
+        unit: str | None = None,
+    ) -> pd.DataFrame:
+        """The failure rate, per unit of time, among the units that survive to ``t``.
 
-        def guide(theta: Array) -> Link:
-            """The odds of surviving to theta's quantile, scaled to move as log time does."""
-            times = np.exp(link(theta[None]).clip(-LOG_HUGE, LOG_HUGE))
-            pace = link(theta[None], 0.5) - link(theta[None], -0.5)
-            odds = self._log_odds(where, times[0], age, which)
-            return lambda thetas: -pace * odds(thetas)
+        Parameters
+        ----------
+        t : float or list of float
+            Positive times, in the data's unit.
+        unit : str, optional
+            ``"FIT"`` gives failures per billion hours.
 
-        index = crossed_index(where.labels, "fraction", fractions)
-        quantity = self._time(index, link, where, age=age)
-        return replace(quantity, guide=guide, stepped=True) if where.schedules else quantity
+        Returns
+        -------
+        $intervals
 
-    def characteristic_life(self, at: At = None) -> Quantity:
-        where = self.engine.conditions(at)
-        quantity = self.quantile(CHARACTERISTIC, where)
-        return quantity.named(crossed_index(where.labels, None, np.zeros(1)))
+        Examples
+        --------
+        $mle
+        >>> fit.hazard(10_000, at=use, unit="FIT")["estimate"].round(-2).item()
+        2600.0
+        """
+        return self._ask(lambda life: life.hazard(t, at, unit=unit), prob, side)
 
-    def _time(
-        self, index: pd.Index, link: Link, at: Conditions, mean: bool = False, age: float = 0.0
-    ) -> Quantity:
-        """A time, given its log. Past a threshold, it is the excess whose log is nearly linear."""
+    @documented
+    def mttf(self, at: At = None, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
+        """The mean time to failure, which is infinite where the upper tail is too heavy.
 
-        def near(theta: Array) -> Quantity:
-            threshold = self.engine.threshold(theta)
-            if threshold is None:
-                return quantity
-            mu = max(threshold - age, 0.0)
-            return Quantity(index, lambda t: np.log(np.exp(link(t)) - mu), lambda x: mu + np.exp(x))
+        Returns
+        -------
+        $intervals
 
-        quantity = Quantity(index, link, near=near, can_be_infinite=mean, audit=self.audit(at))
-        return quantity
+        Examples
+        --------
+        $mle
+        >>> fit.mttf(at=use)["estimate"].round(-3).item()
+        42000.0
+        """
+        return self._ask(lambda life: life.mttf(at), prob, side)
 
-    def reliability(self, t: ArrayLike, at: At = None, *, age: float = 0) -> Quantity:
-        times, where = times_from_zero(t), self.engine.conditions(at)
-        age = one_time("age", age, zero=True)
-        log_odds = self._log_odds(where, times, age)
+    @documented
+    def characteristic_life(
+        self, at: At = None, prob: float = 0.95, *, side: str = "both"
+    ) -> pd.DataFrame:
+        """The time by which 63.2% have failed. For a Weibull it is the scale, eta.
 
-        def near(theta: Array) -> Quantity:
-            family, lam = self.engine.paper(theta)
-            low, high = family.quantile(np.array([-40.0, LOG_HUGE]), lam)
-            return replace(
-                quantity,
-                link=lambda thetas: family.quantile(log_odds(thetas), lam),
-                finish=lambda w: expit(-np.where(np.isinf(w), w, family.log_odds(w, lam))),
-                reach=(low, high),
-            )
+        Returns
+        -------
+        $intervals
 
-        index = crossed_index(where.labels, "time", times)
-        quantity = Quantity(
-            index, log_odds, lambda odds: expit(-odds), near, audit=self.audit(where, age + times)
-        )
-        return quantity
+        Examples
+        --------
+        $mle
+        >>> fit.characteristic_life(at=use)["estimate"].round(-3).item()
+        47000.0
+        """
 
-    def hazard(self, t: ArrayLike, at: At = None, *, unit: str | None = None) -> Quantity:
-        times, where = times_from_zero(t), self.engine.conditions(at)
-        if (times == 0).any():
-            raise DataError("the hazard needs a positive time")
-        evaluate = self.curves(where, times)
-        shift = np.log(rate_factor(unit, self.engine.test.data.time_unit))
-        index = crossed_index(where.labels, "time", times)
-        return Quantity(
-            index,
-            lambda thetas: evaluate(thetas).log_h + shift,
-            reach=(-LOG_HUGE, LOG_HUGE),
-            audit=self.audit(where, times),
-        )
+        def question(life: Quantities) -> Quantity:
+            where = life.factors.conditions(at)
+            index = crossed_index(where.labels, None, np.zeros(1))
+            return life.quantile(-np.expm1(-1.0), where).named(index)
 
-    def mttf(self, at: At = None) -> Quantity:
-        where = self.engine.conditions(at)
+        return self._ask(question, prob, side)
 
-        def held(thetas: Array) -> Array:
-            closed_form = self._course(where).log_means(thetas)
-            return integrated(thetas) if closed_form is None else closed_form
+    @documented
+    def acceleration_factor(
+        self, at: At, use: At = None, prob: float = 0.95, *, p: float = 0.5, side: str = "both"
+    ) -> pd.DataFrame:
+        """How many times longer life is at the stress ``use`` than at the stress ``at``.
 
-        def integrated(thetas: Array, knots_of: Array | None = None) -> Array:
-            batches = np.split(thetas, range(_BATCH, len(thetas), _BATCH))
-            each = [where.pick(i) for i in range(where.size)]
-            return np.block(
-                [[self._log_mean(b, one, knots_of)[:, None] for one in each] for b in batches]
-            )
+        Parameters
+        ----------
+        use : dict, Steps or Ramp, optional
+            One condition. By default it is the data's use condition.
+        p : float
+            Life is this quantile, which matters only where stress does more than rescale time.
 
-        index = crossed_index(where.labels, None, np.zeros(1))
-        if not where.schedules:
-            return self._time(index, held, where, mean=True)
-        # Knots that moved with theta would pass over the corners of a duty cycle.
-        quantity = self._time(index, integrated, where, mean=True)
-        return replace(quantity, guide=lambda theta: partial(integrated, knots_of=theta))
+        Returns
+        -------
+        $intervals
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def _log_mean(self, thetas: Array, at: Conditions, knots_of: Array | None) -> Array:
-        """The integral of survival over log time, and of a power-law tail beyond its end."""
-        schedule = at.schedules[0] if at.schedules else None
-        written_out = self._written_out(at)
-        deepest = 24 if written_out else self._course(at).depth(thetas)
-        hazards = _HAZARDS[deepest * (1 + 1e-9) >= _HAZARDS]
-        first = np.zeros(hazards.size, dtype=np.int64)
-        source = thetas if knots_of is None else knots_of[None]
-        knots = self.log_lives(source, at, first, 0.0 * first, -hazards[None])
-        knots = np.broadcast_to(knots.clip(-LOG_HUGE, LOG_HUGE), (len(thetas), hazards.size))
-        if schedule:  # Survival has a corner at each change; after 30 cycles they are slight.
-            changes = schedule.staircase(np.array([30 * (schedule.period or 0)])).ends[:-1]
-            corners = np.log(changes if schedule.period else schedule.changes)
-            knots = np.sort(np.hstack([knots, corners.clip(knots[:, :1], knots[:, -1:])]), axis=1)
-        widths = np.diff(knots, axis=1)[..., None]
-        nodes = (knots[:, :-1, None] + widths * (_NODES + 1) / 2).reshape(len(thetas), -1)
-        points = np.hstack([nodes, knots[:, -1:] - 1, knots[:, -1:]])
-        horizon = np.exp([knots.max()] if written_out else [])
-        which = np.zeros(points.shape[1], dtype=np.int64)
-        log_s = self._course(at, horizon, fine=True).curves(thetas, which, np.exp(points)).log_s
-        body = np.log(widths * _WEIGHTS / 2).reshape(nodes.shape) + nodes + log_s[:, :-2]
-        power = log_s[:, -2] - log_s[:, -1]
-        tail = np.where(power > 1, points[:, -1] + log_s[:, -1] - np.log(power - 1), np.inf)
-        tail[np.isneginf(log_s[:, -1])] = -np.inf
-        return np.logaddexp(logsumexp(np.hstack([knots[:, :1], body]), axis=1), tail)
-
-    def acceleration_factor(self, at: At, use: At = None, *, p: float = 0.5) -> Quantity:
-        use = self.engine.default_use() if use is None else use
-        if use is None:
-            raise DataError(
-                "an acceleration factor compares two stresses: give use= as well as at="
-            )
-        tested, used = self.quantile(p, at), self.quantile(p, one_condition(self.engine, use))
-        if len(used.index) != 1:
-            raise DataError("an acceleration factor takes one fraction p")
-        index = crossed_index(self.engine.conditions(at).labels, None, np.zeros(1))
-        return _ratio(index, used, tested)
-
-    def in_use(self, at: At, mission: float | None, mean: bool = True) -> list[Quantity]:
-        """The 10% life, the median and the mean; and with a ``mission``, the reliability then."""
-        where = one_condition(self.engine, at)
-        lives = [self.quantile(list(HEADLINES.values()), where).named(pd.Index(list(HEADLINES)))]
-        if mean:
-            lives.append(self.mttf(where).named(pd.Index(["mttf"])))
-        if mission is None:
-            return lives
-        parameters = self.engine.parameters
-        if "reliability" in (*parameters.names, *parameters.familiar):
-            raise DataError("a parameter is called reliability, as the mission's row is: rename it")
-        survival = self.reliability(one_time("mission", mission), where)
-        return [*lives, survival.named(pd.Index(["reliability"]))]
+        Examples
+        --------
+        $mle
+        >>> fit.acceleration_factor({"celsius": 190}, use)["estimate"].round().item()
+        23.0
+        """
+        return self._ask(lambda life: life.acceleration_factor(at, use, p=p), prob, side)
 
 
-def one_condition(engine: Engine, at: At) -> Conditions:
-    """The user's ``at``, where it must be a single condition."""
-    where = engine.conditions(at)
-    if where.size != 1:
-        raise DataError("this needs one use condition, with a single value for each stress")
-    return where
+class _Unanswered(Questions):
+    """Gives each question back in place of its table."""
+
+    def _ask(self, question: Question, prob: float, side: str) -> Any:
+        return question
 
 
-def _ratio(index: pd.Index, above: Quantity, below: Quantity) -> Quantity:
-    """One quantile over another."""
+def question_named(
+    name: str, others: Mapping[str, Callable[..., Question]], *arguments: Any, **keywords: Any
+) -> Question:
+    """What a call of a method, of a row of the summary, or of one of some ``others`` asks."""
+    for keyword in keywords.keys() & {"prob", "side"}:
+        raise DataError(f"draws have no interval, so {keyword} does not apply", parameter=keyword)
+    methods = (method for method in vars(Questions) if not method.startswith("_"))
+    known = {method: getattr(_Unanswered(), method) for method in methods}
+    known |= {row: partial(_headline, p) for row, p in HEADLINES.items()}
+    return cast("Question", choose("quantity", name, known | dict(others))(*arguments, **keywords))
 
-    def link(one: Quantity, other: Quantity) -> Link:
-        return lambda thetas: one.link(thetas) - other.link(thetas)
 
-    def guide(theta: Array) -> Link:
-        return link(above.guided(theta), below.guided(theta))
-
-    def audit(thetas: Array, links: Array) -> None:
-        for part in (above, below):
-            if part.audit:
-                part.audit(thetas, links)
-
-    ratio = Quantity(index, link(above, below), audit=audit)
-    return replace(ratio, guide=guide, stepped=True) if above.stepped or below.stepped else ratio
+def _headline(p: float, at: At = None, age: float = 0) -> Question:
+    return lambda life: life.quantile(p, life.factors.use if at is None else at, age=age)

@@ -12,12 +12,19 @@ import pandas as pd
 
 from bayesalt.common.arguments import Array, tails
 from bayesalt.common.display import number
-from bayesalt.fits.interface import Limited
-from bayesalt.fits.parameters import Support
+from bayesalt.core.parameters import Support
+from bayesalt.core.prior import Limited
+from bayesalt.errors import Note
 from bayesalt.solvers.quantity import percentiles
 
 DEFAULTS, PROFILE, NOTHING = "default priors", "profile likelihood", "none"
-MOVED = ("the prior conflicts with the data", "the prior decides", "the prior matters")
+_HEADLINES = {
+    "conflict": "the prior conflicts with the data",
+    "decides": "the prior decides",
+    "matters": "the prior matters",
+    "little": "the prior shows little pull",
+    "data": "the data decide",
+}
 _PILED = 0.04  # The share of draws within a tenth of the 90% interval's width of a bound.
 _FEW_FAILURES = 0.3  # The largest move from a profile that a level prior is taken to explain.
 _CONFLICT = 0.33  # A move of the median that takes it out of the reference's central 80%.
@@ -70,26 +77,43 @@ def piled(limits: Mapping[str, Limited]) -> dict[str, float]:
     return found
 
 
-def pile_notes(limits: Mapping[str, Limited]) -> list[str]:
-    return [
-        f"The draws of {name} pile against {number(bound)}, a bound of its prior, which therefore "
-        "decides part of the answer. Unless that bound is certain, widen the prior."
-        for name, bound in piled(limits).items()
-    ]
+def pile_notes(limits: Mapping[str, Limited]) -> list[Note]:
+    text = (
+        "The draws of {} pile against {}, a bound of its prior, which therefore decides part of "
+        "the answer. Unless that bound is certain, widen the prior."
+    )
+    piles = piled(limits).items()
+    return [Note(text.format(name, number(bound)), "piled", name) for name, bound in piles]
 
 
-def reweighted(links: Array, weights: Array, prob: float) -> Summary:
-    """The summary of draws with weights."""
-    levels, points = [0.5, *tails(prob)], []
-    for column in links.T:
-        order = np.argsort(column)
-        points.append(
-            np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, column[order])
-        )
-    return Summary(np.array(points).T)
+class Diagnosis(NamedTuple):
+    """What the priors did to one quantity: a ``code``, the intervals compared, and any remark."""
+
+    code: str
+    comparison: str = ""
+    remark: str = ""
+
+    @property
+    def headline(self) -> str:
+        return _HEADLINES[self.code]
+
+    @property
+    def moved(self) -> bool:
+        return self.code in ("conflict", "decides", "matters")
+
+    def __str__(self) -> str:
+        return self.headline + (f": {self.comparison}" if self.comparison else "") + self.remark
 
 
-class Study(NamedTuple):
+class Sensitivity(NamedTuple):
+    """The table of `Bayesian.sensitivity`, with each row's diagnosis and range."""
+
+    table: pd.DataFrame
+    diagnoses: dict[str, Diagnosis]
+    support: Support
+
+
+class Comparison(NamedTuple):
     """All that the verdicts rest on.
 
     Attributes
@@ -112,7 +136,7 @@ class Study(NamedTuple):
     piles: Mapping[str, float]
 
     @np.errstate(all="ignore")
-    def table(self, scaling: pd.DataFrame, threshold: float) -> pd.DataFrame:
+    def judge(self, scaling: pd.DataFrame, threshold: float) -> Sensitivity:
         """``scaling`` has the power-scaling columns, which the others follow."""
         own, blank = self.own, Summary(np.nan * self.own.points)
         profile = blank if isinstance(self.profile, str) else self.profile
@@ -126,7 +150,7 @@ class Study(NamedTuple):
             (level or (gentle and not self.piles)) & (gaps < _FEW_FAILURES)
         )
         conflict = np.abs(own.points - reference.points)[0] > _CONFLICT * reference.width
-        verdicts = []
+        diagnoses = {}
         for i, name in enumerate(self.targets.names):
             moved = moves[i] > threshold and self.defaults is not None
             pulled = pulls[i] > 2 * threshold or scaling["prior"].iloc[i] >= threshold
@@ -134,34 +158,35 @@ class Study(NamedTuple):
             # Only a refit can show what else a bound has moved.
             confined = name in self.piles or (bool(self.piles) and self.defaults is None)
             if agrees[i] and not confined and (level or not moved):
-                verdicts.append("the data decide: the prior hardly matters")
+                found = Diagnosis("data", "the prior hardly matters")
             elif moved or not np.isnan(gaps[i]):
                 against = reference if moved else profile
-                verdict = _verdict(conflict[i] and (moved or not self.defaults), blind)
+                far = conflict[i] and (moved or not self.defaults)
+                code = "conflict" if far else "decides" if blind else "matters"
                 how = "under the defaults" if moved else "by the profile likelihood"
-                ours, theirs = (_interval(values(one.points)[:, i]) for one in (own, against))
-                verdicts.append(f"{verdict}: {ours}, against {theirs} {how}")
+                ours, theirs = (
+                    _interval(values(summary.points)[:, i]) for summary in (own, against)
+                )
+                found = Diagnosis(code, f"{ours}, against {theirs} {how}")
             else:
-                verdicts.append(self._unchecked(pulled or confined, blind))
+                found = self._unchecked(pulled or confined, blind)
             for other in self.piles.keys() & {name} or (self.piles if confined else ()):
-                verdicts[-1] += f"; {other} piles against its bound {number(self.piles[other])}"
-        table = scaling.assign(diagnosis=verdicts)
+                pile = f"; {other} piles against its bound {number(self.piles[other])}"
+                found = found._replace(remark=found.remark + pile)
+            diagnoses[name] = found
+        table = scaling.assign(diagnosis=list(map(str, diagnoses.values())))
         table[["estimate", "lower", "upper"]] = values(own.points).T
         kind = DEFAULTS if self.defaults else PROFILE
         table["reference"] = np.where(np.isnan(reference.points[1:]).all(axis=0), NOTHING, kind)
         table[["reference_estimate", "reference_lower", "reference_upper"]] = values(
             reference.points
         ).T
-        return table
+        return Sensitivity(table, diagnoses, self.targets.support)
 
-    def _unchecked(self, pulled: bool, blind: bool) -> str:
+    def _unchecked(self, pulled: bool, blind: bool) -> Diagnosis:
         why = self.profile if isinstance(self.profile, str) else "it could not be followed"
-        verdict = _verdict(False, blind) if pulled or blind else "the prior shows little pull"
-        return f"{verdict}; there is no profile likelihood to compare with, as {why}"
-
-
-def _verdict(conflict: bool, blind: bool) -> str:
-    return MOVED[0 if conflict else 1 if blind else 2]
+        code = "decides" if blind else "matters" if pulled else "little"
+        return Diagnosis(code, remark=f"; there is no profile likelihood to compare with, as {why}")
 
 
 def _interval(values: Array) -> str:

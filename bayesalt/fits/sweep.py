@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Requirement, Seed, recorded_seed
 from bayesalt.common.parallel import run_all
-from bayesalt.errors import collected, warn
+from bayesalt.errors import Note, collected, warn
 from bayesalt.fits.result import Result, unscreened
 from bayesalt.parts.conditions import At
 
@@ -26,7 +26,7 @@ class Asked(NamedTuple):
 
 def _summarise(
     asked: Asked, sampling: Mapping[str, object], sample: Sampler
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     at, prob, mission, require = asked
     with collected() as notes, unscreened():
         fit = sample(**sampling)
@@ -51,7 +51,7 @@ def prior_sweep(
     results = dict(zip(samplers, run_all(job, list(samplers.values()), "Priors", n_jobs, progress)))
     table = pd.concat({name: result[0] for name, result in results.items()})
     table.index.names = ["priors", "quantity"]
-    notes = [f"{name}: {note}" for name, result in results.items() for note in result[1]]
+    notes = [note.after(f"{name}: ") for name, result in results.items() for note in result[1]]
     table.attrs = {"warnings": notes, "time_unit": time_unit}
     warn(notes)
     return table

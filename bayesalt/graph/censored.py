@@ -13,8 +13,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from bayesalt.common.arguments import Array
-from bayesalt.graph.courses import Curve
-from bayesalt.kernels.laws import CDF, DENSITY, SURVIVAL
+from bayesalt.graph.curves import Curve
+from bayesalt.kernels.baselines import CDF, DENSITY, SURVIVAL
 from bayesalt.parts.rows import Rows
 
 

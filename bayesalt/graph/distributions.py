@@ -14,8 +14,8 @@ from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayesalt.errors import DataError
-from bayesalt.graph.laws import standard
-from bayesalt.kernels.laws import CDF, DENSITY, QUANTILE, SURVIVAL
+from bayesalt.graph.baselines import standard
+from bayesalt.kernels.baselines import CDF, DENSITY, QUANTILE, SURVIVAL
 from bayesalt.kernels.tables import FREE_LAMBDA
 from bayesalt.parts.families import FAMILIES, Family, get_family
 
@@ -29,7 +29,9 @@ def log_curve(
 ) -> TensorVariable:
     """A family's ln f, ln S or ln F at a positive, finite time t."""
     log_t = pt.log(t)
-    result = standard(family.law, what, (log_t - pt.clip(mu, -FARTHEST, FARTHEST)) / sigma, lam)
+    result = standard(
+        family.baseline, what, (log_t - pt.clip(mu, -FARTHEST, FARTHEST)) / sigma, lam
+    )
     if what == DENSITY:
         result -= pt.log(sigma) + log_t
     return check_parameters(result, pt.gt(sigma, 0), msg="sigma > 0")
@@ -47,7 +49,7 @@ def _quantile(
     family: Family, log_odds: TensorVariable, *parameters: TensorVariable
 ) -> TensorVariable:
     mu, sigma, lam = parameters
-    return pt.exp(mu + sigma * standard(family.law, QUANTILE, log_odds, lam))
+    return pt.exp(mu + sigma * standard(family.baseline, QUANTILE, log_odds, lam))
 
 
 class LifetimeRV(SymbolicRandomVariable):

@@ -12,10 +12,10 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from bayesalt.common.arguments import Array
 from bayesalt.graph.censored import log_likelihoods, points_of
-from bayesalt.graph.courses import Curve, Joins
-from bayesalt.kernels.laws import SURVIVAL
+from bayesalt.graph.curves import Curve, Joins
+from bayesalt.kernels.baselines import SURVIVAL
 from bayesalt.parts.experiment import Experiment
-from bayesalt.parts.paths import Paths
+from bayesalt.parts.history import StressHistory
 from bayesalt.parts.rows import Rows
 
 _LOG_HUGE, _HALVINGS = 690.0, 50
@@ -28,29 +28,31 @@ class Layout:
     """Rows and the segments that they pass through. At constant stress each row is a segment."""
 
     rows: Rows
-    paths: Paths
+    history: StressHistory
     by_row: bool
 
     @classmethod
-    def of(cls, test: Experiment, rows: Rows) -> "Layout":
-        if test.tested.schedules:
-            return cls(rows, test.paths(test.rows), False)
+    def of(cls, experiment: Experiment, rows: Rows) -> "Layout":
+        if experiment.tested.schedules:
+            return cls(rows, experiment.history(experiment.rows), False)
         each = np.arange(rows.group.size)
-        stresses = {name: values[rows.group] for name, values in test.tested.fixed.items()}
+        stresses = {name: values[rows.group] for name, values in experiment.tested.fixed.items()}
         return cls(
-            rows._replace(group=each), Paths(stresses, np.inf + each, each, 0.0 * each), True
+            rows._replace(group=each),
+            StressHistory(stresses, np.inf + each, each, 0.0 * each),
+            True,
         )
 
     @cached_property
     def _keys(self) -> tuple[Array, Array]:
         """The distinct ends, and for each segment a whole number that rises along the table."""
-        ends, ranks = np.unique(self.paths.ends, return_inverse=True)
-        sizes = self.paths.sizes
+        ends, ranks = np.unique(self.history.ends, return_inverse=True)
+        sizes = self.history.sizes
         return ends, np.arange(sizes.size).repeat(sizes) * ends.size + ranks
 
     def locate(self, which: TensorLike, times: TensorLike) -> TensorLike:
-        """`Paths.locate`, for times that are part of a graph."""
-        if self.paths.constant:
+        """`StressHistory.locate`, for times that are part of a graph."""
+        if self.history.constant:
             return which
         ends, keys = self._keys
         return pt.searchsorted(keys, which * ends.size + pt.searchsorted(ends, times))
@@ -59,7 +61,7 @@ class Layout:
 def observe(
     layout: Layout,
     parents: Parents,
-    course: Callable[[Parents, Joins], Curve],
+    life_curve: Callable[[Parents, Joins], Curve],
     direct: Callable[[Parents, TensorVariable], TensorVariable] | None = None,
     prefix: str = "",
 ) -> None:
@@ -68,11 +70,11 @@ def observe(
     Its value is the row's failure, censoring, or end of interval, and its log density is weighted
     by the row's count. Its draws are uncensored lives.
 
-    ``course`` makes the curves from stand-ins for ``parents``, the variables on which life depends.
+    ``life_curve`` makes the curves from stand-ins for ``parents``, on which life depends.
     ``direct`` makes a distribution of a given shape from them, which is quicker to draw from where
     there are no steps and no late entry.
     """
-    rows, paths = layout.rows, layout.paths
+    rows, history = layout.rows, layout.history
     cores = [parent.ndim for parent in parents]
 
     def own(given: Parents) -> Parents:
@@ -82,14 +84,14 @@ def observe(
     def logp(
         value: TensorVariable, count: TensorVariable, *given: TensorVariable
     ) -> TensorVariable:
-        curve = course(own(given), Joins.of(paths))
+        curve = life_curve(own(given), Joins.of(history))
         return count * log_likelihoods(curve, points_of(rows, value, layout.locate), rows.time.size)
 
     def draw(count: TensorVariable, *given: TensorVariable) -> TensorVariable:
         inputs = own(given[:-1])  # The last is PyMC's size.
         if direct is not None and layout.by_row and not rows.entry.any():
             return direct(inputs, count.shape)
-        return _inverted(course(inputs, Joins.of(paths)), layout)
+        return _inverted(life_curve(inputs, Joins.of(history)), layout)
 
     shapes = (",".join(f"p{i}_{axis}" for axis in range(core)) for i, core in enumerate(cores))
     pm.CustomDist(

@@ -15,7 +15,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor import TensorLike, TensorVariable
 
 from bayesalt.common.arguments import Array
-from bayesalt.kernels import laws
+from bayesalt.kernels import baselines
 from bayesalt.kernels.jit import FINGERPRINT
 
 _STEP = 1e-5
@@ -27,20 +27,20 @@ type Kernel = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 
 class Standard(Op):
-    """`laws.standard` on vectors: the values, and their derivatives in x and in lambda."""
+    """`baselines.standard` on vectors: the values, and their derivatives in x and in lambda."""
 
-    __props__ = ("law", "what")
+    __props__ = ("baseline", "what")
 
-    def __init__(self, law: int, what: float) -> None:
-        self.law, self.what = law, what
+    def __init__(self, baseline: int, what: float) -> None:
+        self.baseline, self.what = baseline, what
 
     def python(self) -> Kernel:
         """A function of the inputs that Numba can compile."""
-        law, what, kernel = self.law, self.what, laws.standard
+        baseline, what, kernel = self.baseline, self.what, baselines.standard
 
         def standard(x: Array, lam: Array) -> tuple[Array, Array, Array]:
             # Copies are contiguous and writable, as the compiled kernel expects.
-            return kernel(law + 0 * x.size, what, x.copy(), lam.copy())
+            return kernel(baseline + 0 * x.size, what, x.copy(), lam.copy())
 
         return standard
 
@@ -75,11 +75,11 @@ class Standard(Op):
 
 @register_funcify_and_cache_key(Standard)
 def _to_numba(op: Standard, node: Apply, **_: object) -> tuple[Kernel, str]:
-    return numba_njit(op.python()), f"bayesalt_{_SOURCES}_{op.law}_{op.what}"
+    return numba_njit(op.python()), f"bayesalt_{_SOURCES}_{op.baseline}_{op.what}"
 
 
-def kernel_law(law: int, what: float, x: TensorLike, lam: TensorLike) -> TensorVariable:
+def kernel_baseline(baseline: int, what: float, x: TensorLike, lam: TensorLike) -> TensorVariable:
     """The values of `Standard`, for arguments that broadcast."""
     x, lam = pt.broadcast_arrays(pt.as_tensor(x), pt.as_tensor(lam))
-    values = Standard(law, what)(x.ravel(), lam.ravel())[0]
+    values = Standard(baseline, what)(x.ravel(), lam.ravel())[0]
     return pt.specify_shape(values.reshape(x.shape, ndim=x.ndim), x.type.shape)

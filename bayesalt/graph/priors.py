@@ -51,12 +51,12 @@ def distribution(
     with suppress(NotImplementedError):
         if prior.dist is not None:
             dist = _own(prior.dist)
-        elif prior.bell:
-            kind, keywords = prior.bell.distribution(prior.positive)
+        elif prior.student_t:
+            kind, keywords = prior.student_t.distribution(prior.positive)
             dist = getattr(pm, kind).dist(**keywords | {"mu": keywords["mu"] + centre})
         else:
-            dist = pm.Laplace.dist(high, 1) if prior.rising else pm.Uniform.dist(low, high)
-        if prior.truncated or prior.rising:
+            dist = pm.Laplace.dist(high, 1) if prior.log_of_uniform else pm.Uniform.dist(low, high)
+        if prior.truncated or prior.log_of_uniform:
             pm.logcdf(dist, 0.0)  # Without one, PyMC would fail only when the model is evaluated.
             dist = pm.Truncated.dist(dist, low, high)
         return dist, bounded if kind_of(prior.dist) == "LogitNormal" else {}

@@ -10,11 +10,11 @@ from numba import carray, types
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels import flat, lots
-from bayesalt.kernels.carriers import carried, linear
+from bayesalt.kernels.adjustments import linear, to_theta
 from bayesalt.kernels.geometry import backward, forward
 from bayesalt.kernels.jit import allocating, c_function, inner, pasted
 from bayesalt.kernels.likelihood import log_likelihood
-from bayesalt.kernels.priors import bells, splines_and_bounds
+from bayesalt.kernels.priors import splines_and_bounds, student_t_terms
 
 _DOUBLES = types.CPointer(types.double)
 _RECOVERABLE = 3  # The return code by which nutpie counts a step as a divergence.
@@ -24,7 +24,7 @@ def pack(arrays: Sequence[Array]) -> Array:
     """Lay arrays end to end, behind a header of the total length and each one's place and shape.
 
     The order is: table, factor, shear, cells, affine, adjustments; and then the likelihood's. Those
-    are head and terms; or spec, segments, rows and weights, and with lots also blocks and guides.
+    are head and terms; or spec, segments, rows and weights, and for lots blocks and surrogates.
     """
     tables = [np.atleast_2d(array) for array in arrays]
     ends = 1 + 3 * len(tables) + np.cumsum([table.size for table in tables])
@@ -44,7 +44,7 @@ def _enter(q: Array, packed: Array) -> tuple[Array, Array, Array, Array]:
     """z, x, theta, and theta's Jacobian in x."""
     at: Any = np.int64(0)  # Not a literal, so that `_unpack` is compiled once.
     z, x = forward(q, _unpack(packed, at), _unpack(packed, at + 1), _unpack(packed, at + 2))
-    theta, jacobian = carried(x, _unpack(packed, at + 4), _unpack(packed, at + 5))
+    theta, jacobian = to_theta(x, _unpack(packed, at + 4), _unpack(packed, at + 5))
     return z, x, theta, jacobian
 
 
@@ -55,7 +55,7 @@ def _leave(
     """The log prior with the Jacobians. It fills in the whole gradient in q."""
     at: Any = np.int64(0)
     table = _unpack(packed, at)
-    prior, grad = bells(x, table)
+    prior, grad = student_t_terms(x, table)
     for k in range(x.size):
         for i in range(x.size):
             grad[k] += jacobian[i, k] * grad_theta[i]

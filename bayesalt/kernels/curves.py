@@ -10,9 +10,9 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.kernels import rules
+from bayesalt.kernels.baselines import HAZARD, SURVIVAL, softplus
 from bayesalt.kernels.gengamma import log1mexp
 from bayesalt.kernels.jit import inner, kernel
-from bayesalt.kernels.laws import HAZARD, SURVIVAL, softplus
 from bayesalt.kernels.rules import D_SPENT, locate, log_curve, prepare
 from bayesalt.kernels.tables import EXPOSURE, LATER, PERIOD, Spec, read_spec
 
@@ -41,22 +41,22 @@ def tails_at(
         cycles, t = (t - rest) / period, rest
     j = locate(segments, path, t)
     if spec.rule != EXPOSURE:
-        log_s = log_curve(spec, segments, state, j, t, SURVIVAL, 0.0, scratch)
-        return log_s, log1mexp(log_s), log_curve(spec, segments, state, j, t, HAZARD, 0.0, scratch)
+        logsf = log_curve(spec, segments, state, j, t, SURVIVAL, 0.0, scratch)
+        return logsf, log1mexp(logsf), log_curve(spec, segments, state, j, t, HAZARD, 0.0, scratch)
     log_e = rules.log_exposure(segments, state, j, t)[0]
     if cycles:
         earlier = math.log(cycles) + _log_cycle(segments, state, path)
         log_e = earlier + softplus(log_e - earlier)
-    log_s, log_f, log_h = rules.log_tails(spec, state, j, log_e - shift)
-    return log_s, log_f, log_h - shift
+    logsf, logcdf, log_hazard = rules.log_tails(spec, state, j, log_e - shift)
+    return logsf, logcdf, log_hazard - shift
 
 
 @inner
-def _log_life(spec: Spec, segments: Array, state: Array, path: int, log_s: float) -> float:
-    """The log of the time at which ln S falls to ``log_s``, with no regard to a threshold."""
-    goal, period = log_s, segments[path, PERIOD]
+def _log_life(spec: Spec, segments: Array, state: Array, path: int, logsf: float) -> float:
+    """The log of the time at which ln S falls to ``logsf``, with no regard to a threshold."""
+    goal, period = logsf, segments[path, PERIOD]
     if spec.rule == EXPOSURE:
-        goal = rules.log_exposure_at(spec, state, path, log_s)
+        goal = rules.log_exposure_at(spec, state, path, logsf)
     if period:
         cycle = _log_cycle(segments, state, path)
         if goal - cycle > 36:
@@ -77,7 +77,7 @@ def curves(
     spec, size = read_spec(layout), (thetas.shape[0], paths.size)
     state = np.empty((segments.shape[0], D_SPENT + thetas.shape[1]))
     scratch = np.empty(thetas.shape[1])
-    log_s, log_f, log_h = np.empty(size), np.empty(size), np.empty(size)
+    logsf, logcdf, log_hazard = np.empty(size), np.empty(size), np.empty(size)
     for d in range(size[0]):
         prepare(thetas[d], spec, segments, state, scratch)
         threshold = spec.threshold * thetas[d, scratch.size - 1]
@@ -89,12 +89,12 @@ def curves(
             if 0 < threshold <= t:
                 s -= tails_at(spec, segments, state, paths[i], threshold, 0.0, scratch)[0]
                 f = log1mexp(s)
-            log_s[d, i], log_f[d, i], log_h[d, i] = s, f, h
-    return log_s, log_f, log_h
+            logsf[d, i], logcdf[d, i], log_hazard[d, i] = s, f, h
+    return logsf, logcdf, log_hazard
 
 
 @kernel
-def log_lives(
+def log_isf(
     thetas: Array,
     layout: Array,
     segments: Array,
@@ -110,9 +110,9 @@ def log_lives(
         prepare(thetas[d], spec, segments, state, scratch)
         threshold = spec.threshold * thetas[d, scratch.size - 1]
         for i in range(paths.size):
-            log_s = log_survivals[min(d, log_survivals.shape[0] - 1), i]
-            log_s += tails_at(
+            logsf = log_survivals[min(d, log_survivals.shape[0] - 1), i]
+            logsf += tails_at(
                 spec, segments, state, paths[i], max(entries[i], threshold), 0.0, scratch
             )[0]
-            lives[d, i] = _log_life(spec, segments, state, paths[i], log_s)
+            lives[d, i] = _log_life(spec, segments, state, paths[i], logsf)
     return lives

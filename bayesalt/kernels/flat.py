@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.kernels import laws, vector
+from bayesalt.kernels import baselines, vector
 from bayesalt.kernels.gengamma import shape_of
 from bayesalt.kernels.jit import inner, kernel, summing
 from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA, NO_LAMBDA, Spec, read_spec
@@ -86,14 +86,14 @@ def _sum(theta: Array, head: Array, terms: Array, work: Array, grad: Array, each
     while start < terms.shape[1]:
         exact = start < failures
         n = min(_BLOCK, (failures if exact else terms.shape[1]) - start)
-        if _standardise(theta, spec, terms, start, n, work, vector.reach(spec.law, exact)):
-            vector.evaluate(spec.law, exact, n, work[_W], work[_VALUE], work[_SLOPE])
+        if _standardise(theta, spec, terms, start, n, work, vector.reach(spec.baseline, exact)):
+            vector.evaluate(spec.baseline, exact, n, work[_W], work[_VALUE], work[_SLOPE])
         else:
-            what = laws.DENSITY if exact else laws.SURVIVAL
+            what = baselines.DENSITY if exact else baselines.SURVIVAL
             for i in range(n):
                 if tied and shape.lam != 1 / work[_PRECISION, i]:
                     shape = shape_of(1 / work[_PRECISION, i])
-                value, slope, d_lam = laws.evaluate(spec.law, what, work[_W, i], shape)
+                value, slope, d_lam = baselines.evaluate(spec.baseline, what, work[_W, i], shape)
                 work[_VALUE, i], work[_SLOPE, i] = value, slope
                 if spec.shape != NO_LAMBDA:
                     work[_D_LAMBDA, i] = d_lam * shape.lam if tied else d_lam

@@ -175,12 +175,12 @@ def _smaller_tail(w: float, lam: float) -> tuple[bool, float, float]:
 @inner
 def log_survival(w: float, shape: Shape) -> tuple[float, float, float]:
     """ln S, the log hazard, and the derivative of ln S in lambda."""
-    log_f, _, d_log_f = log_density(w, shape)
+    logpdf, _, d_logpdf = log_density(w, shape)
     upper, ratio, d_ratio = _smaller_tail(w, shape.lam)
-    tail, d_tail = log_f + ratio, d_log_f + d_ratio
+    tail, d_tail = logpdf + ratio, d_logpdf + d_ratio
     if upper:
         return tail, -ratio, d_tail
     if not tail > -750:
-        return (0.0, log_f, 0.0) if not math.isnan(w + shape.lam) else (tail, tail, tail)
-    log_s = log1mexp(tail)
-    return log_s, log_f - log_s, -math.exp(tail - log_s) * d_tail
+        return (0.0, logpdf, 0.0) if not math.isnan(w + shape.lam) else (tail, tail, tail)
+    logsf = log1mexp(tail)
+    return logsf, logpdf - logsf, -math.exp(tail - logsf) * d_tail

@@ -20,8 +20,8 @@ import math
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.kernels.baselines import softplus
 from bayesalt.kernels.jit import allocating, inner, kernel
-from bayesalt.kernels.laws import softplus
 
 # Columns of `table`. `kernels.priors` describes those that follow.
 LOW, HIGH, CENTRE, CARRY = range(4)

@@ -72,7 +72,11 @@ def _with_cache(compiled: Any) -> Any:
 
 def _jit(function: Callable[..., Any], **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
-        raise FitError("bayesalt's kernels run only when compiled: unset NUMBA_DISABLE_JIT")
+        raise FitError(
+            "bayesalt's kernels run only when compiled",
+            "unset NUMBA_DISABLE_JIT",
+            code="no_compiler",
+        )
     return _with_cache(numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 

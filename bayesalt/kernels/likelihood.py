@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.kernels.baselines import CDF, DENSITY, HAZARD, SURVIVAL
 from bayesalt.kernels.gengamma import log1mexp
 from bayesalt.kernels.jit import inlined, inner, kernel
-from bayesalt.kernels.laws import CDF, DENSITY, HAZARD, SURVIVAL
 from bayesalt.kernels.rules import D_SPENT, family_at, locate, log_curve, log_exposure, prepare
 from bayesalt.kernels.tables import (
     ENTRY,
@@ -79,8 +79,8 @@ def _log_row(
         j = locate(segments, path, entry)
         value -= log_curve(spec, segments, state, j, entry, SURVIVAL, -weight, grad)
         if entry == threshold and row[LOWER] >= threshold:
-            log_h = log_curve(spec, segments, state, j, max(entry, 1e-300), HAZARD, 0.0, grad)
-            grad[grad.size - 1] += weight * spec.threshold * math.exp(log_h)
+            log_hazard = log_curve(spec, segments, state, j, max(entry, 1e-300), HAZARD, 0.0, grad)
+            grad[grad.size - 1] += weight * spec.threshold * math.exp(log_hazard)
     return value
 
 

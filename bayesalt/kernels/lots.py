@@ -18,8 +18,8 @@ from bayesalt.kernels.tables import EXPOSURE, FREE_LAMBDA, Spec, read_spec
 
 type Tables = tuple[Array, Array, Array, Array, Array]
 
-# Columns of `guides`, a normal stand-in for each lot's likelihood of u. Its precision is PRECISION
-# over sigma squared, and its centre is CENTRE plus the SLOPES times theta.
+# Columns of `surrogates`, a normal stand-in for each lot's likelihood of u. Its precision is
+# PRECISION over sigma squared, and its centre is CENTRE plus the SLOPES times theta.
 PRECISION, CENTRE, SLOPES = range(3)
 
 _NEGLIGIBLE, _MOST_NODES = 26.0, 600  # A fall in the log integrand; and nodes on one side.
@@ -132,35 +132,35 @@ def pointwise(thetas: Array, size: int, tables: Tables) -> Array:
 
 
 @inner
-def _guided(theta: Array, spec: Spec, guide: Array) -> tuple[float, float, float]:
-    """Under a lot's guide: its own centre, the weight of that, and the standard deviation of u."""
-    centre, own = guide[CENTRE], guide[PRECISION] / _sigma(theta, spec) ** 2
+def _standardising(theta: Array, spec: Spec, surrogate: Array) -> tuple[float, float, float]:
+    """By a lot's surrogate: its own centre, that centre's weight, and the sd of u."""
+    centre, own = surrogate[CENTRE], surrogate[PRECISION] / _sigma(theta, spec) ** 2
     for k in range(theta.size):
-        centre += guide[SLOPES + k] * theta[k]
+        centre += surrogate[SLOPES + k] * theta[k]
     precision = own + math.exp(-2 * theta[-1])
     return centre, own / precision, 1 / math.sqrt(precision)
 
 
 @kernel
 def joint(
-    theta: Array, z: Array, tables: Tables, guides: Array, grad_z: Array
+    theta: Array, z: Array, tables: Tables, surrogates: Array, grad_z: Array
 ) -> tuple[float, Array]:
     """The log density of the data and of z, with its gradients in theta and in z.
 
-    Each z is its u, standardised by what the guide says of u given theta. So z is nearly a
+    Each z is its u, standardised by what the surrogate says of u given theta. So z is nearly a
     standard normal whether the lots differ much or not at all, and there is no funnel.
     """
     spec, prior = read_spec(tables[0]), math.exp(-2 * theta[-1])
     total, grad = 0.0, np.zeros(theta.size)
-    for lot in range(len(guides)):
-        centre, weight, sd = _guided(theta, spec, guides[lot])
+    for lot in range(len(surrogates)):
+        centre, weight, sd = _standardising(theta, spec, surrogates[lot])
         noise = sd * z[lot] if z.size else 0.0
         u = weight * centre + noise
         value, slopes, _ = lot_likelihood(theta, u, tables, lot)
         pull = slopes[0] - prior * u
         total += value - prior * u * u / 2 - theta[-1] + math.log(sd)
         for k in range(theta.size):
-            grad[k] += slopes[k] + pull * weight * guides[lot, SLOPES + k]
+            grad[k] += slopes[k] + pull * weight * surrogates[lot, SLOPES + k]
         shared = 2 * pull * centre * weight * (1 - weight)
         grad[-1] += prior * u * u - weight + shared + pull * noise * (1 - weight)
         if spec.scales:
@@ -171,12 +171,12 @@ def joint(
 
 
 @kernel
-def effects(thetas: Array, z: Array, layout: Array, guides: Array) -> Array:
+def effects(thetas: Array, z: Array, layout: Array, surrogates: Array) -> Array:
     """u for each line of thetas and of z."""
     found, spec = np.empty(z.shape), read_spec(layout)
     for d in range(len(thetas)):
-        for lot in range(len(guides)):
-            centre, weight, sd = _guided(thetas[d], spec, guides[lot])
+        for lot in range(len(surrogates)):
+            centre, weight, sd = _standardising(thetas[d], spec, surrogates[lot])
             found[d, lot] = weight * centre + sd * z[d, lot]
     return found
 

@@ -1,6 +1,6 @@
 """The priors' log density in the sampler's coordinates.
 
-A normal or Student's t prior is a *bell*, which has a closed form. Any other is a cubic spline of
+A normal or Student's t prior has a closed form. Any other is a cubic spline of
 its log density in z, where even a density that is infinite at a bound is smooth.
 
 ``table`` goes on from the columns of `kernels.geometry`. ``cells`` has a line for each piece of
@@ -15,34 +15,34 @@ from bayesalt.common.arguments import Array
 from bayesalt.kernels.geometry import HIGH, LOW, bound
 from bayesalt.kernels.jit import allocating, inner, kernel
 
-# PRECISION is 1 / scale^2, or 0 for no bell; TAIL is 1 / nu, or 0 for a normal one. A spline has
-# the cells from FIRST up to LAST. From LEANS on: how the bell's centre moves with each coordinate.
-MEAN, PRECISION, TAIL, FIRST, LAST, LEANS = range(4, 10)
+# PRECISION is 1 / scale^2, or 0 for any other prior; TAIL is 1 / nu, or 0 for a normal one. A
+# spline has the cells from FIRST up to LAST. From COEFFICIENTS on: the mean's slope in each x.
+MEAN, PRECISION, TAIL, FIRST, LAST, COEFFICIENTS = range(4, 10)
 
 
 @allocating
-def bells(x: Array, table: Array) -> tuple[float, Array]:
-    """The bells' log density, less a constant, and its gradient."""
+def student_t_terms(x: Array, table: Array) -> tuple[float, Array]:
+    """The normal and Student's t priors' log density, less a constant, and its gradient."""
     value, grad = 0.0, np.empty(x.size)
     for i in range(x.size):
         grad[i] = 0.0
     for i in range(x.size):
         gap, tail = x[i] - table[i, MEAN], table[i, TAIL]
         for k in range(x.size):
-            gap -= table[i, LEANS + k] * x[k]
+            gap -= table[i, COEFFICIENTS + k] * x[k]
         square = table[i, PRECISION] * gap * gap
         pull = table[i, PRECISION] * gap * (1 + tail) / (1 + tail * square)
         value -= 0.5 * ((1 + tail) / tail * math.log1p(tail * square) if tail else square)
         grad[i] -= pull
         for k in range(x.size):
-            grad[k] += pull * table[i, LEANS + k]
+            grad[k] += pull * table[i, COEFFICIENTS + k]
     return value, grad
 
 
 @kernel
-def bell_density(x: Array, table: Array) -> tuple[float, Array]:
-    """`bells`, for Python."""
-    return bells(x, table)
+def student_t_density(x: Array, table: Array) -> tuple[float, Array]:
+    """`student_t_terms`, for Python."""
+    return student_t_terms(x, table)
 
 
 @inner

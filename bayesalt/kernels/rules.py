@@ -7,10 +7,10 @@ in theta to ``grad``.
 import math
 
 from bayesalt.common.arguments import Array
-from bayesalt.kernels import laws
+from bayesalt.kernels import baselines
+from bayesalt.kernels.baselines import CDF, DENSITY, HAZARD, SURVIVAL, softplus
 from bayesalt.kernels.gengamma import Shape, log1mexp, shape_of
 from bayesalt.kernels.jit import inlined, inner
-from bayesalt.kernels.laws import CDF, DENSITY, HAZARD, SURVIVAL, softplus
 from bayesalt.kernels.tables import (
     DESIGN,
     END,
@@ -93,7 +93,7 @@ def family_at(
     log_e, share = exposure
     sigma = state[j, SIGMA]
     w = log_e / sigma
-    value, d_w, d_lam = laws.evaluate(spec.law, what, w, _shape(state, j))
+    value, d_w, d_lam = baselines.evaluate(spec.baseline, what, w, _shape(state, j))
     rate = 1.0 if what == DENSITY or what == HAZARD else 0.0  # noqa: SIM109
     if rate:  # From the scale of w to that of time.
         value -= state[j, LOG_SIGMA] + log_e + state[j, LOCATION]
@@ -135,11 +135,11 @@ def _by_hazard(
         return log_factor + family_at(spec, segments, state, base, now, HAZARD, 0.0, grad)
     factor = math.exp(log_factor)
     rate = 1.0 if what == DENSITY else 0.0
-    value = log_s = before = 0.0
+    value = logsf = before = 0.0
     if rate:
         value = log_factor + family_at(spec, segments, state, base, now, DENSITY, weight, grad)
     if factor != rate or base != j:
-        log_s = family_at(
+        logsf = family_at(
             spec, segments, state, base, now, SURVIVAL, weight * (factor - rate), grad
         )
     if segments[j, START] > 0:
@@ -149,12 +149,12 @@ def _by_hazard(
         for i in range(grad.size):
             grad[i] += weight * state[j, D_SPENT + i]
     if base != j and weight != 0:
-        d_log_factor = weight * (factor * (log_s - before) + rate)
+        d_log_factor = weight * (factor * (logsf - before) + rate)
         d_location = d_log_factor / state[j, SIGMA]
         _add_gradient(spec, segments, state, base, (d_location, 0.0, 0.0), grad)
         own = (-d_location, -d_log_factor * log_factor, 0.0)
         _add_gradient(spec, segments, state, j, own, grad)
-    return value + factor * (log_s - before) - rate * log_s
+    return value + factor * (logsf - before) - rate * logsf
 
 
 @inner
@@ -183,16 +183,19 @@ def log_tails(spec: Spec, state: Array, j: int, log_e: float) -> tuple[float, fl
     w, shape = log_e / state[j, SIGMA], _shape(state, j)
     pace = state[j, LOG_SIGMA] + log_e + state[j, LOCATION]
     return (
-        laws.evaluate(spec.law, SURVIVAL, w, shape)[0],
-        laws.evaluate(spec.law, CDF, w, shape)[0],
-        laws.evaluate(spec.law, HAZARD, w, shape)[0] - pace,
+        baselines.evaluate(spec.baseline, SURVIVAL, w, shape)[0],
+        baselines.evaluate(spec.baseline, CDF, w, shape)[0],
+        baselines.evaluate(spec.baseline, HAZARD, w, shape)[0] - pace,
     )
 
 
 @inner
-def log_exposure_at(spec: Spec, state: Array, j: int, log_s: float) -> float:
-    """The log exposure at which the family's log survival falls to ``log_s``."""
-    return state[j, SIGMA] * laws.quantile(spec.law, log1mexp(log_s) - log_s, _shape(state, j))[0]
+def log_exposure_at(spec: Spec, state: Array, j: int, logsf: float) -> float:
+    """The log exposure at which the family's log survival falls to ``logsf``."""
+    return (
+        state[j, SIGMA]
+        * baselines.quantile(spec.baseline, log1mexp(logsf) - logsf, _shape(state, j))[0]
+    )
 
 
 @inner
@@ -213,10 +216,10 @@ def log_time_to(spec: Spec, segments: Array, state: Array, path: int, goal: floa
         own = goal + log1mexp(state[j, SPENT] - goal) + state[j, LOCATION]
         return math.log(start) + softplus(own - math.log(start))
     base, log_factor = _hazard_source(spec, state, j)
-    log_s = (goal - state[j, SPENT]) * math.exp(-log_factor)
+    logsf = (goal - state[j, SPENT]) * math.exp(-log_factor)
     if start > 0:
-        log_s += log_tails(spec, state, base, math.log(start) - state[base, LOCATION])[0]
-    return state[base, LOCATION] + log_exposure_at(spec, state, base, log_s)
+        logsf += log_tails(spec, state, base, math.log(start) - state[base, LOCATION])[0]
+    return state[base, LOCATION] + log_exposure_at(spec, state, base, logsf)
 
 
 @inner

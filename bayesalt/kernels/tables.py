@@ -35,7 +35,7 @@ NO_LAMBDA, FREE_LAMBDA, LAMBDA_IS_SIGMA = range(3)
 class Spec(NamedTuple):
     """A model's structure."""
 
-    law: int
+    baseline: int
     rule: int
     locations: int
     scales: int

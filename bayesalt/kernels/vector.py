@@ -1,7 +1,7 @@
 """The commonest laws over a block of rows, written so that the compiler works on several at once.
 
 A call to the C library would stop that, so the exponential, the logarithm and the normal tail are
-polynomials here. They hold to rounding error within `reach`, and `laws` remains the reference.
+polynomials here. They hold to rounding error within `reach`, and `baselines` remains the reference.
 """
 
 import math
@@ -11,9 +11,9 @@ from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from bayesalt.common.arguments import Array
+from bayesalt.kernels.baselines import GENGAMMA, LARGEST_EXTREME, LOGISTIC, NORMAL, SMALLEST_EXTREME
 from bayesalt.kernels.gengamma import HALF_LOG_2PI
 from bayesalt.kernels.jit import fused, inner
-from bayesalt.kernels.laws import GENGAMMA, LARGEST_EXTREME, LOGISTIC, NORMAL, SMALLEST_EXTREME
 
 _LN2, _LN2_REST = 0.6931471803691238, 1.9082149292705877e-10  # The first has 21 zero bits.
 _ROUNDING = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in a float's last bits.
@@ -52,24 +52,24 @@ def _log(x: float, excess: float) -> float:
 
 
 @inner
-def reach(law: int, exact: bool) -> float:
+def reach(baseline: int, exact: bool) -> float:
     """Up to what |w| `evaluate` holds; 0 where it has no form."""
-    if law == NORMAL:
+    if baseline == NORMAL:
         return 30.0
-    covered = exact if law == LARGEST_EXTREME else law != GENGAMMA
+    covered = exact if baseline == LARGEST_EXTREME else baseline != GENGAMMA
     return 690.0 if covered else 0.0
 
 
 @fused
-def evaluate(law: int, exact: bool, n: int, w: Array, value: Array, slope: Array) -> None:
+def evaluate(baseline: int, exact: bool, n: int, w: Array, value: Array, slope: Array) -> None:
     """For the first n: fill in ln f if ``exact``, or else ln S; and its derivative in w."""
     rate = 1.0 if exact else 0.0
-    if abs(law) == SMALLEST_EXTREME:
-        sign = float(law)
+    if abs(baseline) == SMALLEST_EXTREME:
+        sign = float(baseline)
         for i in range(n):
             e = exp(sign * w[i])
             value[i], slope[i] = rate * sign * w[i] - e, sign * (rate - e)
-    elif law == LOGISTIC:
+    elif baseline == LOGISTIC:
         for i in range(n):
             e = exp(-abs(w[i]))
             whole = 1 + e
@@ -84,8 +84,8 @@ def evaluate(law: int, exact: bool, n: int, w: Array, value: Array, slope: Array
             t, ratio = 4 / (4 + abs(w[i])), 0.0
             for k in range(24):
                 ratio = ratio * (2 * t - 1) + _TAIL[k]
-            bell = exp(-0.5 * w[i] * w[i])
-            tail = ratio * t * bell
+            student_t = exp(-0.5 * w[i] * w[i])
+            tail = ratio * t * student_t
             survival = tail if w[i] > 0 else 1 - tail
             value[i] = _log(survival, 0.0 if w[i] > 0 else (1 - survival) - tail)
-            slope[i] = -bell / survival * (1 / math.sqrt(2 * math.pi))
+            slope[i] = -student_t / survival * (1 / math.sqrt(2 * math.pi))

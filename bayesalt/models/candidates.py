@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from bayesalt.data.reader import Source
 from bayesalt.data.stresses import as_life_data
 from bayesalt.errors import DataError
-from bayesalt.fits.model import engine_of
+from bayesalt.fits.model import core_of
 from bayesalt.fits.parametric import ParametricModel
 from bayesalt.models.constant import ConstantStress
 from bayesalt.models.setup import Stresses
@@ -28,7 +28,7 @@ def candidates_for(
                 if data.schedule is None or not option
                 else StepStress(data, None, family, option)
             )
-            relations = engine_of(model).facts()["stress"]
+            relations = core_of(model).description.facts()["stress"]
             built[f"{family}, {relations}" if len(options) > 1 else family] = model
     if not built:
         raise DataError("there are no models to rank")

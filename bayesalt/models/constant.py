@@ -6,11 +6,10 @@ from dataclasses import replace
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, unknown
 from bayesalt.fits.parametric import ParametricModel
-from bayesalt.kernels.tables import EXPOSURE
-from bayesalt.models.engine.known import Fixed
-from bayesalt.models.engine.regression import RegressionEngine
-from bayesalt.models.lots.engine import WithLots
+from bayesalt.models.lots.core import regression_core
 from bayesalt.models.lots.setup import in_lots, with_lot_column
+from bayesalt.models.regression.fixed_values import Fixed
+from bayesalt.models.regression.regression import RegressionStructure
 from bayesalt.models.setup import (
     Interactions,
     Stresses,
@@ -21,27 +20,6 @@ from bayesalt.models.setup import (
 )
 from bayesalt.parts.families import get_family
 from bayesalt.parts.priors import Priors
-
-
-class _Engine(RegressionEngine):
-    tag = "constant"
-
-    @property
-    def title(self) -> str:  # type: ignore[override]
-        return f"constant stress, {self.family.title}"
-
-    def structure(self) -> dict[str, object]:
-        return {
-            "family": self.family.name,
-            "stress": self.location.arguments(),
-            "sigma_stress": self.scale.arguments(),
-            "interactions": self.location.interactions,
-            "lots": next(iter(self.test.nested), None),
-        }
-
-
-class _LotsEngine(WithLots, _Engine):
-    pass
 
 
 class ConstantStress(ParametricModel):
@@ -97,12 +75,15 @@ class ConstantStress(ParametricModel):
         if scale and not kind.has_sigma:
             raise DataError("the exponential family has no sigma to depend on stress")
         every = {**location, **scale, **location}
-        test = in_lots(at_constant_stress(with_lot_column(data, every, lots), every), lots)
-        notes = list(test.assumptions)
+        experiment = in_lots(at_constant_stress(with_lot_column(data, every, lots), every), lots)
+        notes = list(experiment.assumptions)
         for name in scale:  # Sigma may have a relation of its own to a stress.
-            _, scale[name], more = stress_column(test.data, name, scale[name])
+            _, scale[name], more = stress_column(experiment.data, name, scale[name])
             notes += [note for note in more if note not in notes]
-        location = {name: test.relations[name] for name in location}
-        test, pairs = replace(test, assumptions=notes), interactions_of(interactions, location)
-        engine = _LotsEngine if test.nested else _Engine
-        super().__init__(engine(test, kind, location, scale, priors, EXPOSURE, pairs, fixed))
+        location = {name: experiment.relations[name] for name in location}
+        experiment, pairs = (
+            replace(experiment, assumptions=notes),
+            interactions_of(interactions, location),
+        )
+        structure = RegressionStructure(experiment, kind, location, scale, pairs, fixed)
+        super().__init__(regression_core(structure, priors))

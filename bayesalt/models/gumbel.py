@@ -6,27 +6,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.core.optional import Assumptions
 from bayesalt.data.reader import Source
 from bayesalt.data.stresses import as_life_data, for_model
 from bayesalt.errors import DataError, FitError, listing
-from bayesalt.fits.interface import Likelihood
 from bayesalt.fits.parametric import ParametricModel
-from bayesalt.kernels.carriers import STANDARDISED
+from bayesalt.kernels.adjustments import STANDARDISED
 from bayesalt.kernels.tables import FAILURE_RATE, NO_LAMBDA, Spec
-from bayesalt.models.engine.builtin import BuiltinEngine
-from bayesalt.models.engine.core import Default
-from bayesalt.models.engine.known import Fixed
-from bayesalt.models.engine.parameters import LinearParameters, Parameter
-from bayesalt.models.engine.regression import LOG_SIGMA_LIMITS
+from bayesalt.models.regression.core import BuiltinDescription, build_core
+from bayesalt.models.regression.fixed_values import Fixed
+from bayesalt.models.regression.parameters import LinearParameters, Parameter
+from bayesalt.models.regression.regression import LOG_SIGMA_LIMITS
+from bayesalt.models.regression.stepping import failures_by_step, require_failures
+from bayesalt.models.regression.structure import ParameterPrior, Structure
 from bayesalt.models.setup import schedule_for
-from bayesalt.models.step import failures_by_step, require_failures
 from bayesalt.parts.conditions import At, Conditions
 from bayesalt.parts.experiment import Experiment
+from bayesalt.parts.factors import Factors
 from bayesalt.parts.families import get_family
-from bayesalt.parts.priors import Bell, Prior, Priors
+from bayesalt.parts.likelihood import KernelLikelihood
+from bayesalt.parts.priors import Prior, Priors, StudentT
 from bayesalt.parts.rows import Rows
 from bayesalt.parts.schedules import Steps
-from bayesalt.solvers.coordinates import Adjustment
+from bayesalt.sampling.coordinates import Adjustment
 from bayesalt.solvers.maximum import Space
 
 if TYPE_CHECKING:
@@ -34,8 +36,8 @@ if TYPE_CHECKING:
 
 # The default priors. The likelihood is level as a step's theta goes to 0, so a vague prior would
 # put the posterior out there.
-LOG_SCALED_THETA = Bell(0.0, 1.5)
-LOG_BETA = Bell(0.5, 1.0)
+LOG_SCALED_THETA = StudentT(0.0, 1.5)
+LOG_BETA = StudentT(0.5, 1.0)
 
 
 class GumbelStepStress(ParametricModel):
@@ -70,10 +72,11 @@ class GumbelStepStress(ParametricModel):
             raise DataError(
                 "the Gumbel-II model takes Steps with one change or more, and no period"
             )
-        super().__init__(_Engine(data, steps, priors, fixed))
+        structure = _GumbelStructure(data, steps, fixed)
+        super().__init__(build_core(structure, priors, Assumptions(), _GumbelDescription))
 
 
-class _Parameters(LinearParameters):
+class _GumbelParameters(LinearParameters):
     """ln theta_i is the location times beta_i, which is not linear in the kernels' parameters."""
 
     def __init__(self, k: int) -> None:
@@ -83,8 +86,8 @@ class _Parameters(LinearParameters):
         scales = [Parameter(f"scaled_theta{i + 1}", i, unit[i], positive=True) for i in range(k)]
         super().__init__([one for pair in zip(betas, thetas) for one in pair], [*scales, *betas])
 
-    def links(self, thetas: Array, familiar: bool) -> Array:
-        links = super().links(thetas, familiar)
+    def links(self, thetas: Array, derived: bool) -> Array:
+        links = super().links(thetas, derived)
         links[:, 1::2] *= np.exp(links[:, ::2])
         return links
 
@@ -93,18 +96,19 @@ class _Parameters(LinearParameters):
         return np.hstack([log_thetas / np.exp(log_betas), -log_betas])
 
 
-class _Engine(BuiltinEngine):
+class _GumbelStructure(Structure):
     tag, title, shears = "gumbel", "Gumbel-II step stress", False
 
-    def __init__(self, source: Source, schedule: Steps, priors: Priors, fixed: Fixed) -> None:
+    def __init__(self, source: Source, schedule: Steps, fixed: Fixed) -> None:
         data, k = for_model(as_life_data(source, ()), ()), schedule.changes.size + 1
         self._schedule, self._steps, self.family = schedule, k, get_family("gumbel2")
         tested = Conditions(1, schedules=[Steps(schedule.changes, step=np.arange(1, k + 1))])
-        self.test = Experiment(data, tested, np.zeros(len(data), dtype=np.int64))
-        self.spec = Spec(self.family.law, FAILURE_RATE, k, k, NO_LAMBDA, 0.0)
-        self.parameters = _Parameters(k)
-        super().__init__(priors, fixed)
-        if thetas := [name for name in self.known.given if name.startswith("theta")]:
+        self.experiment = Experiment(data, tested, np.zeros(len(data), dtype=np.int64))
+        self.spec = Spec(self.family.baseline, FAILURE_RATE, k, k, NO_LAMBDA, 0.0)
+        self.parameters = _GumbelParameters(k)
+        self.keywords = {"schedule": schedule}
+        super().__init__(fixed)
+        if thetas := [name for name in self.fixed_values.given if name.startswith("theta")]:
             raise DataError(
                 f"{thetas[0]} cannot be fixed, as its unit depends on its beta: fix only betas, "
                 "or give it a narrow prior"
@@ -113,38 +117,19 @@ class _Engine(BuiltinEngine):
     def design(self, values: Mapping[str, Array], size: int) -> tuple[Array, Array]:
         return np.zeros(size), np.tile(np.eye(self._steps)[values["step"].astype(int) - 1], 2)
 
-    def conditions(self, at: At) -> Conditions:
-        own = isinstance(at, Steps) and at.arguments() == self._schedule.arguments()
-        if not (at is None or own or isinstance(at, Conditions)):
-            raise FitError(
-                "GumbelStepStress has no relation between stress and life, so it cannot reach "
-                "another stress: leave at out, or fit StepStress(family='gumbel2', "
-                "rule='failure_rate')"
-            )
-        return self.test.tested
+    def factors(self) -> Factors:
+        return _OwnSchedule(use=self._schedule, own=self.experiment.tested)
 
-    def build_pymc(self) -> "pm.Model":
-        import pytensor.tensor as pt
-
-        from bayesalt.models.engine.graph import Builder
-
-        with Builder(self, self.prior) as graph:
-            betas, thetas = graph.carriers[self._steps :], []
-            for i, one in enumerate(self.prior.coordinates.adjustments):
-                theta = graph.carriers[i] * np.exp(one.constant * betas[i])
-                thetas.append(graph.report(f"theta{i + 1}", theta))
-            sigma = 1 / pt.stack(betas)
-            graph.observe(sigma * pt.log(pt.stack(thetas)), sigma)
-        return graph.model
-
-    def defaults(self) -> list[Default]:
-        bells = [LOG_SCALED_THETA] * self._steps + [LOG_BETA] * self._steps
-        pairs = zip(self.parameters.anchors, bells)
-        return [Default(one, Prior(one.name, bell=bell)) for one, bell in pairs]
+    def defaults(self) -> list[ParameterPrior]:
+        student_ts = [LOG_SCALED_THETA] * self._steps + [LOG_BETA] * self._steps
+        pairs = zip(self.parameters.centred_parameters, student_ts)
+        return [
+            ParameterPrior(one, Prior(one.name, student_t=student_t)) for one, student_t in pairs
+        ]
 
     def adjustments(self, chosen: Sequence[Parameter]) -> list[Adjustment]:
         """They turn each ln theta_i, scaled or not, into the step's location."""
-        k, log_units = self._steps, self._log_step_times(self.test.rows)
+        k, log_units = self._steps, self._log_step_times(self.experiment.rows)
         return [
             Adjustment(
                 STANDARDISED, i, unit * one.name.startswith("scaled"), self.family, {k + i: 1}
@@ -173,24 +158,50 @@ class _Engine(BuiltinEngine):
         )
         return Space(names, low, high, fragile=range(1, k))
 
-    def require_estimable(self, rows: Rows, likelihood: Likelihood) -> None:
+    def require_estimable(self, rows: Rows, kernel: KernelLikelihood) -> None:
         if not rows.inspected.any():
             require_failures(rows, self._schedule, "each step has parameters of its own")
 
     def gap(self) -> str | None:
-        steps = np.flatnonzero(failures_by_step(self.test.rows, self._schedule) < 2) + 1
+        steps = np.flatnonzero(failures_by_step(self.experiment.rows, self._schedule) < 2) + 1
         return f"Fewer than 2 units failed in step {listing(steps)}" if steps.size else None
 
-    def default_use(self) -> At:
-        return self._schedule
-
     def facts(self) -> dict[str, str]:
-        counts = failures_by_step(self.test.rows, self._schedule).astype(int)
+        counts = failures_by_step(self.experiment.rows, self._schedule).astype(int)
         return {
             "schedule": str(self._schedule),
             "failures by step": listing(counts),
-            **self.known.facts(),
+            **self.fixed_values.facts(),
         }
 
-    def structure(self) -> dict[str, object]:
-        return {"schedule": self._schedule}
+
+class _OwnSchedule(Factors):
+    """Life is known only under the test's own schedule, which is the ``use``."""
+
+    def conditions(self, at: At) -> Conditions:
+        assert isinstance(self.use, Steps) and self.own is not None
+        same = isinstance(at, Steps) and at.arguments() == self.use.arguments()
+        if not (at is None or same or isinstance(at, Conditions)):
+            raise FitError(
+                "GumbelStepStress has no relation between stress and life, so it cannot reach "
+                "another stress",
+                "leave at out, or fit StepStress(family='gumbel2', rule='failure_rate')",
+                code="not_applicable",
+            )
+        return self.own
+
+
+class _GumbelDescription(BuiltinDescription):
+    def build_pymc(self) -> "pm.Model":
+        import pytensor.tensor as pt
+
+        from bayesalt.models.regression.graph import Builder
+
+        with Builder(self.prior) as graph:
+            betas, thetas = graph.prior_parameters[self.structure.spec.locations :], []
+            for i, adjustment in enumerate(self.prior.coordinates.adjustments):
+                theta = graph.prior_parameters[i] * np.exp(adjustment.constant * betas[i])
+                thetas.append(graph.report(f"theta{i + 1}", theta))
+            sigma = 1 / pt.stack(betas)
+            graph.observe(sigma * pt.log(pt.stack(thetas)), sigma)
+        return graph.model

@@ -6,12 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.core.description import SavedFunction
 from bayesalt.errors import DataError
-from bayesalt.fits.interface import Outline
 from bayesalt.parts.densities import parameters_of
-from bayesalt.parts.priors import Bell, LifePrior, Prior
-from bayesalt.parts.relations import Relation
+from bayesalt.parts.priors import LifePrior, Prior, StudentT
+from bayesalt.parts.relations import RELATIONS, Relation
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
+
+_SAVED_BY_NAME = (*RELATIONS.values(), Steps, Ramp)
+# Each key of a saved prior, and the attribute that it holds.
+_PRIOR_KEYS = {
+    "name": "name",
+    "bell": "student_t",
+    "dist": "dist",
+    "low": "low",
+    "high": "high",
+    "default": "default",
+    "rising": "log_of_uniform",
+    "leans": "mean_coefficients",
+    "origin": "origin",
+}
 
 
 def encode(value: Any) -> object:
@@ -24,17 +38,21 @@ def encode(value: Any) -> object:
         return [encode(item) for item in value]
     if isinstance(value, Mapping):
         return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
+    if isinstance(value, Relation | Schedule) and type(value) not in _SAVED_BY_NAME:
+        raise DataError(
+            f"the model holds a {type(value).__name__}, a class of your own, and code is never "
+            "saved: it would load as its parent class. Write your own model as a function"
+        )
     if isinstance(value, Relation):
         return ":".join(filter(None, (value.name, getattr(value, "unit", None))))
     if isinstance(value, Schedule):
         return {"steps" if isinstance(value, Steps) else "ramp": encode(value.arguments())}
     if isinstance(value, LifePrior):
         return {"life": encode([value.p, value.at, value.prior])}
-    if isinstance(value, Outline):
+    if isinstance(value, SavedFunction):
         return {"outline": encode(value.content)}
     if isinstance(value, Prior):
-        kept = ("name", "bell", "dist", "low", "high", "default", "rising", "leans", "origin")
-        return {"prior": encode({name: getattr(value, name) for name in kept})}
+        return {"prior": encode({key: getattr(value, name) for key, name in _PRIOR_KEYS.items()})}
     if not hasattr(value, "to_pymc"):
         raise DataError(f"the model holds a {type(value).__name__}, which cannot be saved")
     kind = type(value).__name__
@@ -56,11 +74,12 @@ def decode(value: Any) -> Any:
     if kind == "dict":
         return dict(content)
     if kind == "outline":
-        return Outline(content)
+        return SavedFunction(content)
     if kind == "life":
         return LifePrior(*content)
     if kind == "prior":
-        return Prior(**content | {"bell": content["bell"] and Bell(*content["bell"])})
+        content["bell"] = content["bell"] and StudentT(*content["bell"])
+        return Prior(**{_PRIOR_KEYS[key]: item for key, item in content.items()})
     if kind == "preliz":
         import preliz
 

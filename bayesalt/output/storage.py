@@ -18,10 +18,11 @@ from bayesalt.catalogue import FITS, model_class
 from bayesalt.common.arguments import Array, FilePath
 from bayesalt.common.atomic import replacing
 from bayesalt.common.version import __version__
+from bayesalt.core.description import CodeMismatch, SavedFunction
 from bayesalt.data.lifedata import LifeData
-from bayesalt.errors import DataError, DataWarning, collected
-from bayesalt.fits.interface import CodeMismatch, Outline
-from bayesalt.fits.result import Result, estimate_of
+from bayesalt.errors import DataError, DataWarning, Note, as_note, collected
+from bayesalt.fits.result import Result, estimate_of, uses_priors
+from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.output.encoding import decode, encode
 
 FORMAT = 2  # It only adds to format 1, so one reader serves both.
@@ -32,17 +33,19 @@ _FACTS = ("time_unit", "use", "source", "schedule", "dropped", "notes")
 
 def save(fit: Result, path: FilePath) -> None:
     """Write a fit, its model and its data, atomically."""
-    estimate = estimate_of(fit)
-    observed = estimate.engine.test.data
-    (data, columns), (groups, details) = _data_group(observed), estimate.stored()
+    estimate, tag = estimate_of(fit), next(tag for tag in FITS if FITS[tag].fit is type(fit))
+    description, observed = estimate.core.description, experiment_of(estimate.core).data
+    (data, columns), (groups, details) = _data_group(observed), FITS[tag].store(fit)
+    some = estimate.best[:: -(-len(estimate.best) // 4)]
     record = {
         "version": __version__,
-        "model": estimate.engine.tag,
-        "arguments": estimate.saved_arguments(),
+        "model": description.tag,
+        "arguments": description.saved_arguments(some, uses_priors(fit)),
         "data": {name: getattr(observed, name) for name in _FACTS} | {"columns": columns},
-        "fit": estimate.tag,
+        "fit": tag,
         "details": details,
         "warnings": fit.warnings,
+        "codes": [[note.code, note.parameter] for note in map(as_note, fit.warnings)],
         "random_seed": fit.random_seed,
     }
     root = xr.Dataset(attrs={"bayesalt_format": FORMAT, "bayesalt": json.dumps(encode(record))})
@@ -84,8 +87,8 @@ def load(path: FilePath, *, life: Callable[..., object] | None = None) -> Any:
         with collected(DataWarning):
             model = model_class(record["model"])(_data(tree, record["data"]), **arguments)
         groups = {name: group.to_dataset() for name, group in tree.children.items()}
-        fit = FITS[record["fit"]](model, groups, record["details"])
-        fit.warnings, fit.random_seed = record["warnings"], record["random_seed"]
+        fit = FITS[record["fit"]].restore(model, groups, record["details"])
+        fit.warnings, fit.random_seed = _notes(record), record["random_seed"]
     except CodeMismatch as error:
         raise DataError(f"cannot load {str(path)!r}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -93,13 +96,28 @@ def load(path: FilePath, *, life: Callable[..., object] | None = None) -> Any:
     return fit
 
 
+def _notes(record: dict[str, Any]) -> list[Note]:
+    """The saved warnings, with their codes.
+
+    Releases up to 0.3.0 saved none. Their wording can no longer change, and so is a part of their
+    format: it tells the mode that a warning is about, and whether it is of a plateau.
+    """
+    if "codes" in record:
+        return [Note(text, *code) for text, code in zip(record["warnings"], record["codes"])]
+    modes, notes = record["arguments"].get("parts", ()), []
+    for text in record["warnings"]:
+        about = next((f"{mode}::" for mode in modes if text.startswith(f"Mode {mode}: ")), None)
+        notes.append(Note(text, "plateau" if "is barely bounded" in text else "saved", about))
+    return notes
+
+
 def _with_code(
     arguments: dict[str, object], code: Callable[..., object] | None
 ) -> dict[str, object]:
-    outlines = {name: one for name, one in arguments.items() if isinstance(one, Outline)}
-    if code is not None and not outlines:
+    functions = {name: one for name, one in arguments.items() if isinstance(one, SavedFunction)}
+    if code is not None and not functions:
         raise CodeMismatch("its model holds no code, so leave life= out")
-    return arguments | {name: replace(one, code=code) for name, one in outlines.items()}
+    return arguments | {name: replace(one, code=code) for name, one in functions.items()}
 
 
 def _data_group(data: LifeData) -> tuple[xr.Dataset, dict[str, Array | None]]:

@@ -77,7 +77,9 @@ def renamed(schedule: Schedule, stresses: Sequence[str]) -> Schedule:
     return type(schedule)(**timing, **named_as(levels, stresses, "the schedule"))
 
 
-def parse(at: At, stresses: Sequence[str], optional: Sequence[str] = ()) -> Conditions:
+def parse(
+    at: At, stresses: Sequence[str], optional: Sequence[str] = (), what: str = "at"
+) -> Conditions:
     """The user's ``at``: constant stresses, or a schedule. It may give ``optional`` labels too."""
     if isinstance(at, Conditions):
         return at
@@ -91,7 +93,7 @@ def parse(at: At, stresses: Sequence[str], optional: Sequence[str] = ()) -> Cond
         at = {str(name): value for name, value in at.items()}
     if at is not None and not isinstance(at, Mapping):
         raise DataError(f"at must be a dict of stresses, a DataFrame or a schedule, not {at!r}")
-    given = named_as(at or {}, [*stresses, *optional], "at")
+    given = named_as(at or {}, [*stresses, *optional], what)
     _require(given, stresses)
     stresses = [*stresses, *(name for name in optional if name in given)]
     columns = [
@@ -112,5 +114,7 @@ def _require(given: Mapping[str, object], stresses: Sequence[str]) -> None:
     if missing := [name for name in stresses if name not in given]:
         raise DataError(
             f"no value was given for {listing(missing)}: state every stress, "
-            f"as in at={{{missing[0]!r}: ...}} or --use {missing[0]}=..."
+            f"as in at={{{missing[0]!r}: ...}} or --use {missing[0]}=...",
+            code="missing_stress",
+            parameter=listing(missing),
         )

@@ -100,7 +100,7 @@ def density_of(dist: "Continuous") -> Density:
     from scipy import stats
 
     name, *given = IN_SCIPY[kind](dist)
-    family, numbers = getattr(stats, name), [float(one) for one in given]
+    family, numbers = getattr(stats, name), [float(value) for value in given]
 
     def bound(method: Callable[..., Array]) -> Function:
         return np.errstate(all="ignore")(lambda x: method(x, *numbers))
@@ -143,14 +143,14 @@ def _mixed(parts: list[Density], weights: Array) -> Density:
         return np.sum([w * part.cdf(x) for w, part in zip(weights, parts)], axis=0)
 
     def ppf(p: Array) -> Array:
-        """By bisection, since it lies among the parts' own quantiles."""
-        own = np.nan_to_num([part.ppf(p) for part in parts])
-        low, high = np.arcsinh(own.min(axis=0)), np.arcsinh(own.max(axis=0))
-        for _ in range(56):
-            middle = (low + high) / 2
-            short = cdf(np.sinh(middle)) < p
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return np.sinh(high)
+        """It lies among the parts' own quantiles."""
+        from scipy.optimize.elementwise import find_root
+
+        own = np.arcsinh(np.nan_to_num([part.ppf(p) for part in parts]))
+        low, high = own.min(axis=0), own.max(axis=0)
+        root = find_root(lambda x, level: cdf(np.sinh(x)) - level, (low, high), args=(p,))
+        # Where the parts agree, or p is 0 or 1, an end of the bracket is the root.
+        return np.sinh(np.where(root.success, root.x, np.where(cdf(np.sinh(low)) >= p, low, high)))
 
     return Density(logpdf, cdf, ppf)
 

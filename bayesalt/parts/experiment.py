@@ -9,9 +9,10 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import LifeData, match
-from bayesalt.errors import listing
+from bayesalt.errors import Note, listing
 from bayesalt.parts.conditions import Conditions
-from bayesalt.parts.paths import Paths, paths_of
+from bayesalt.parts.factors import Factors
+from bayesalt.parts.history import StressHistory, history_of
 from bayesalt.parts.relations import Relation
 from bayesalt.parts.rows import Rows, group_rows, levels_of
 
@@ -105,15 +106,10 @@ class Experiment:
         return list(self.relations)
 
     @property
-    def new_notes(self) -> list[str]:
-        """The warnings that reading the data has not already given."""
-        dropped = f"{self.data.dropped:,} rows with a missing value were dropped."
-        return [dropped, *self.assumptions] if self.data.dropped else list(self.assumptions)
-
-    @property
     def notes(self) -> list[str]:
         """The warnings that every fit repeats."""
-        return [*self.data.notes, *self.new_notes]
+        dropped = Note(f"{self.data.dropped:,} rows with a missing value were dropped.", "dropped")
+        return [*self.data.notes, *([dropped] if self.data.dropped else []), *self.assumptions]
 
     @property
     def data_rows(self) -> Rows:
@@ -143,19 +139,23 @@ class Experiment:
         """A data row of each condition."""
         return np.unique(self.group, return_index=True)[1]
 
-    def use(self) -> dict[str, float] | None:
-        """The use condition that comes with the data, if it covers the stresses."""
-        use = self.data.use or {}
-        found = {name: match(name, use) for name in self.relations}
-        return None if None in found.values() else {name: use[str(k)] for name, k in found.items()}
+    @property
+    def factors(self) -> Factors:
+        """With the use condition that comes with the data, if that covers the stresses."""
+        given = self.data.use or {}
+        found = {name: match(name, given) for name in self.relations}
+        use = None if None in found.values() else {name: given[str(k)] for name, k in found.items()}
+        seen = {**self.seen, **{name: self.tested.fixed[name] for name in self.nested}}
+        own = self.by_level.tested if self.tested.schedules else None
+        return Factors(self.relations, seen, self.nested, list(self.data.columns), use, own)
 
-    def paths(self, rows: Rows) -> Paths:
+    def history(self, rows: Rows) -> StressHistory:
         """The test conditions, exact at the times of these sorted rows."""
         if not self.tested.schedules:
-            return paths_of(self.tested)
+            return history_of(self.tested)
         bounds = np.column_stack([rows.lower, rows.upper, rows.entry])
         parts = [bounds[part] for part in levels_of(rows)]
-        return paths_of(self.tested, [part[part < np.inf] for part in parts])
+        return history_of(self.tested, [part[part < np.inf] for part in parts])
 
     def levels(self) -> list[Tested]:
         """The stress levels; of very many, those that have the most units."""

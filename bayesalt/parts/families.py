@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import choose
-from bayesalt.kernels import laws
+from bayesalt.kernels import baselines
 from bayesalt.kernels.tables import FREE_LAMBDA, LAMBDA_IS_SIGMA, NO_LAMBDA
 
 LAMBDA_LIMIT = 12.0  # Beyond it, an estimate of lambda has run off.
@@ -18,7 +18,7 @@ class Family:
 
     Attributes
     ----------
-    law, shape
+    baseline, shape
         The law of W, and where its lambda comes from.
     has_sigma
         False if sigma is fixed at 1.
@@ -30,15 +30,15 @@ class Family:
 
     name: str
     title: str
-    law: int
+    baseline: int
     shape: int = NO_LAMBDA
     has_sigma: bool = True
     shape_power: float | None = None
     inside: tuple[str, ...] = ()
 
     def standard(self, what: float, x: ArrayLike, lam: ArrayLike) -> Array:
-        """`laws.standard`'s values, for arguments that broadcast."""
-        return laws.broadcast(self.law, what, x, lam)
+        """`baselines.standard`'s values, for arguments that broadcast."""
+        return baselines.broadcast(self.baseline, what, x, lam)
 
     def lambda_of[T](self, sigma: T, lam: T) -> T | float:
         """The law's lambda, given sigma and the family's own lambda if it has one."""
@@ -46,11 +46,11 @@ class Family:
 
     def log_odds(self, w: ArrayLike, lam: ArrayLike) -> Array:
         """ln(F / S) of the standard law."""
-        return self.standard(laws.CDF, w, lam) - self.standard(laws.SURVIVAL, w, lam)
+        return self.standard(baselines.CDF, w, lam) - self.standard(baselines.SURVIVAL, w, lam)
 
     def quantile(self, log_odds: ArrayLike, lam: ArrayLike) -> Array:
         """The inverse of `log_odds`."""
-        return self.standard(laws.QUANTILE, log_odds, lam)
+        return self.standard(baselines.QUANTILE, log_odds, lam)
 
 
 _GG = ("gengamma",)
@@ -58,16 +58,16 @@ _ALL = (
     Family(
         "exponential",
         "exponential",
-        laws.SMALLEST_EXTREME,
+        baselines.SMALLEST_EXTREME,
         has_sigma=False,
         inside=("weibull", "gamma", *_GG),
     ),
-    Family("weibull", "Weibull", laws.SMALLEST_EXTREME, shape_power=-1, inside=_GG),
-    Family("lognormal", "lognormal", laws.NORMAL, inside=_GG),
-    Family("loglogistic", "log-logistic", laws.LOGISTIC, shape_power=-1),
-    Family("gamma", "gamma", laws.GENGAMMA, LAMBDA_IS_SIGMA, shape_power=-2, inside=_GG),
-    Family("gumbel2", "Gumbel-II", laws.LARGEST_EXTREME, shape_power=-1, inside=_GG),
-    Family("gengamma", "generalized gamma", laws.GENGAMMA, FREE_LAMBDA),
+    Family("weibull", "Weibull", baselines.SMALLEST_EXTREME, shape_power=-1, inside=_GG),
+    Family("lognormal", "lognormal", baselines.NORMAL, inside=_GG),
+    Family("loglogistic", "log-logistic", baselines.LOGISTIC, shape_power=-1),
+    Family("gamma", "gamma", baselines.GENGAMMA, LAMBDA_IS_SIGMA, shape_power=-2, inside=_GG),
+    Family("gumbel2", "Gumbel-II", baselines.LARGEST_EXTREME, shape_power=-1, inside=_GG),
+    Family("gengamma", "generalized gamma", baselines.GENGAMMA, FREE_LAMBDA),
 )
 FAMILIES = {family.name: family for family in _ALL}
 

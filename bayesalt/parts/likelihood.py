@@ -9,7 +9,7 @@ from bayesalt.common.arguments import Array
 from bayesalt.kernels import flat
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.kernels.tables import DESIGN, END, LATER, OFFSET, START, Spec
-from bayesalt.parts.lives import is_steady
+from bayesalt.parts.lives import is_location_scale
 from bayesalt.parts.rows import Rows
 
 _NONE = np.empty(0)
@@ -50,7 +50,7 @@ class KernelLikelihood:
     def flat(self) -> tuple[Array, Array] | None:
         """What the fast kernel takes; None if there are steps, intervals or a threshold."""
         spec, segments, rows = Spec(*self.spec.tolist()), self.segments, self.observed
-        if not is_steady(self.spec, segments, self.first) or rows.inspected.any():
+        if not is_location_scale(self.spec, segments, self.first) or rows.inspected.any():
             return None
         kinds = self._kinds
         chosen, failures, late = np.concatenate(kinds), kinds[0].size, kinds[2]

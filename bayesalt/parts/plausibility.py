@@ -1,32 +1,38 @@
 """Whether a stress that was asked about looks like a slip: in another unit, or impossible."""
 
 import re
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import match
 from bayesalt.data.names import heading, key, temperature_unit
+from bayesalt.errors import Note
 from bayesalt.parts.conditions import Conditions
-from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.relations import Arrhenius, Relation
 
 _HUMIDITY = re.compile(r"(^|_)(rh|humid(ity)?)(_|$)")
 _KELVIN_RATIOS = (0.45, 1.4)  # Celsius given for kelvin, or the reverse, lands outside these.
 
 
-def far_notes(test: Experiment, where: Conditions) -> list[str]:
+def far_notes(
+    relations: Mapping[str, Relation],
+    tested: Mapping[str, Array],
+    headings: Collection[str],
+    where: Conditions,
+) -> list[Note]:
     """A warning for each stress that has an implausible value."""
     notes = []
-    for name, relation in test.relations.items():
+    for name, relation in relations.items():
         scheduled = [one.levels[name] for one in where.schedules if name in one.levels]
         asked = np.concatenate(scheduled) if scheduled else where.fixed.get(name)
         if not relation.numeric or asked is None or asked.dtype != float:
             continue
-        seen, title = test.seen[name], match(name, test.data.columns) or name
+        seen, title = tested[name], match(name, headings) or name
         far, why = _judged(title, relation, seen, asked, steady=not scheduled)
         if far.any():
-            notes.append(f"{name} = {asked[far][0]:g} {why}")
+            notes.append(Note(f"{name} = {asked[far][0]:g} {why}", "far_stress", name))
     return notes
 
 

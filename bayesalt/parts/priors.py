@@ -13,6 +13,7 @@ from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
 from bayesalt.common.arguments import Array, numbers, probabilities, tails
 from bayesalt.common.display import Table
+from bayesalt.common.docstrings import documented
 from bayesalt.errors import DataError
 from bayesalt.parts.densities import (
     Density,
@@ -38,12 +39,27 @@ type Stated = Between | Continuous | Prior
 type Priors = Mapping[str, Stated | LifePrior] | Literal["flat"] | None
 
 
+@documented
 @dataclass(frozen=True)
 class Between:
     """A prior stated as a range: the value lies between ``low`` and ``high`` with this ``prob``.
 
     It is a normal distribution with equal tails outside the range, or a lognormal one for a
     quantity that must be positive.
+
+    Parameters
+    ----------
+    low, high : float
+        The range's ends, in the parameter's unit.
+    prob : float
+        The probability that the value lies inside it.
+
+    Examples
+    --------
+    $model
+    >>> stated = model.with_priors({"celsius": ba.Between(0.7, 1.0)})
+    >>> stated.priors.loc["celsius", ["5%", "95%"]].astype(float).round(3).tolist()
+    [0.7, 1.0]
     """
 
     low: float
@@ -57,12 +73,28 @@ class Between:
         tails(self.prob)
 
 
+@documented
 @dataclass(frozen=True)
 class LifePrior:
     """A prior on the time by which a fraction ``p`` fails at the constant stress ``at``.
 
-    It goes under the key ``"life"``, and takes the place of a prior on the intercept:
-    ``priors={"life": LifePrior(0.1, {"celsius": 130}, Between(1e4, 1e5))}``.
+    It goes under the key ``"life"``, and takes the place of a prior on the intercept.
+
+    Parameters
+    ----------
+    p : float
+        The fraction failed: 0.1 for B10 life.
+    at : dict or None
+        A value for every stress.
+    prior : Between or PreliZ distribution
+        The prior of that time, in the data's unit.
+
+    Examples
+    --------
+    $model
+    >>> life = ba.LifePrior(0.1, use, ba.Between(1e4, 1e5))
+    >>> model.with_priors({"life": life}).priors.index.tolist()
+    ['life', 'celsius', 'sigma']
     """
 
     p: float
@@ -73,7 +105,7 @@ class LifePrior:
         probabilities("a life prior's p", self.p)
 
 
-class Bell(NamedTuple):
+class StudentT(NamedTuple):
     """Student's t distribution, or with infinite ``nu`` the normal. The kernels compute these."""
 
     mu: float
@@ -114,14 +146,14 @@ class Prior:
 
     Attributes
     ----------
-    bell, dist, rising
+    student_t, dist, log_of_uniform
         At most one of these: the distribution of the value, or of its log; a PreliZ distribution of
         the value; or a density of the value that is its exponential, up to ``high``. With none, the
         prior is flat in x.
     low, high
         The value's bounds.
-    leans
-        For a bell with no bounds: its centre moves by these multiples of other parameters, by name.
+    mean_coefficients
+        For a ``student_t`` with no bounds: its centre moves by these multiples of other parameters, by name.
         Of a positive parameter, it is the log that counts.
     known
         The value, if it is fixed.
@@ -132,13 +164,13 @@ class Prior:
     name: str
     positive: bool = False
     scale: float = 1.0
-    bell: Bell | None = None
+    student_t: StudentT | None = None
     dist: "Continuous | None" = None
     low: float = -math.inf
     high: float = math.inf
     default: bool = True
-    rising: bool = False
-    leans: Mapping[str, float] = field(default_factory=dict)
+    log_of_uniform: bool = False
+    mean_coefficients: Mapping[str, float] = field(default_factory=dict)
     known: float | None = None
     origin: Mapping[str, Any] | None = None
 
@@ -162,14 +194,16 @@ class Prior:
 
     @property
     def proper(self) -> bool:
-        shaped = self.bell or self.dist is not None or self.rising or self.known is not None
+        shaped = (
+            self.student_t or self.dist is not None or self.log_of_uniform or self.known is not None
+        )
         return bool(shaped) or math.isfinite(self.high - self.low)
 
     @property
     def truncated(self) -> bool:
         """Whether the bounds cut into the distribution's own support."""
         if self.dist is None:
-            return self.bounded and bool(self.bell)
+            return self.bounded and bool(self.student_t)
         low, high = support_of(self.dist)
         return self.low > low or self.high < high
 
@@ -179,16 +213,16 @@ class Prior:
     @cached_property
     def _within(self) -> tuple[Density, float]:
         """The distribution of the value, and the mass that it had before the bounds cut it."""
-        low, high, bell = self.low, self.high, self.bell
+        low, high, student_t = self.low, self.high, self.student_t
         if self.dist is not None:
             whole = density_of(self.dist)
-        elif bell:
+        elif student_t:
             whole = Density(
-                lambda v: bell.logpdf(self.link(v)) - self.positive * self.link(v),
-                lambda v: bell.cdf(self.link(v)),
-                lambda p: self.value(bell.ppf(p) / self.scale),
+                lambda v: student_t.logpdf(self.link(v)) - self.positive * self.link(v),
+                lambda v: student_t.cdf(self.link(v)),
+                lambda p: self.value(student_t.ppf(p) / self.scale),
             )
-        elif self.rising:
+        elif self.log_of_uniform:
             whole = Density(
                 lambda v: v - high, lambda v: np.exp(v - high), lambda p: high + np.log(p)
             )
@@ -228,11 +262,13 @@ class Prior:
         for weight, dist in zip(self.dist.weights, self.dist.dist):
             part = _from_preliz(self.flattened(), dist)
             share = weight * cut(density_of(dist), self.low, self.high)[1] / self.mass
-            found += [(share * w, one) for w, one in part.components()] if share > _NO_MASS else []
+            found += (
+                [(share * w, inner) for w, inner in part.components()] if share > _NO_MASS else []
+            )
         return found
 
     def flattened(self) -> "Prior":
-        return replace(self, bell=None, dist=None)
+        return replace(self, student_t=None, dist=None)
 
     def like(self, other: "Prior") -> "Prior":
         """This quantity with another prior's distribution, within the bounds of both."""
@@ -250,7 +286,7 @@ class Prior:
                 raise DataError(f"{self.name} is positive, so its range cannot reach {given.low:g}")
             low, high = self.link(np.array([given.low, given.high], dtype=float))
             sd = (high - low) / (2 * ndtri(tails(given.prob)[1]))
-            prior = replace(blank, bell=Bell(float(low + high) / 2, float(sd)))
+            prior = replace(blank, student_t=StudentT(float(low + high) / 2, float(sd)))
         else:
             prior = _from_preliz(blank, given)
         if not (prior.low < prior.high and prior.mass > _NO_MASS):
@@ -263,15 +299,17 @@ class Prior:
             return f"fixed at {self.known:g}"
         if self.dist is not None:
             text = describe(self.dist)
-        elif self.bell:
-            text = call_text(*self.bell.distribution(self.positive))
-        elif self.rising:
+        elif self.student_t:
+            text = call_text(*self.student_t.distribution(self.positive))
+        elif self.log_of_uniform:
             return f"the log of Uniform(lower=0, upper={math.exp(self.high):.6g})"
         elif self.proper:
             return f"Uniform(lower={self.low:.6g}, upper={self.high:.6g})"
         else:
             return "flat in its log" if self.positive else "flat"
-        terms = [f" {'-+'[w > 0]} {abs(w):.4g} {name}" for name, w in self.leans.items()]
+        terms = [
+            f" {'-+'[w > 0]} {abs(w):.4g} {name}" for name, w in self.mean_coefficients.items()
+        ]
         text += "".join(terms[:3]) + " + ..." * (len(terms) > 3)
         return text + (cut_text(self.low, self.high) if self.truncated else "")
 
@@ -300,7 +338,7 @@ def _checked(name: str, dist: "Continuous") -> "Continuous":
 
 
 def _from_preliz(blank: Prior, dist: "Continuous") -> Prior:
-    """Bell-shaped and uniform priors are recognised, as the kernels have closed forms for them."""
+    """Normal, Student's t and uniform priors are recognised, as the kernels have closed forms for them."""
     dist = _checked(blank.name, dist)
     (low, high), kind = support_of(dist), kind_of(dist)
     low = max(low, blank.low, 0.0 if blank.positive else -math.inf)
@@ -311,7 +349,7 @@ def _from_preliz(blank: Prior, dist: "Continuous") -> Prior:
         if not 0 < dist.sigma < math.inf:
             raise DataError(f"the prior for {blank.name} needs a positive, finite sigma")
         nu = float(getattr(dist, "nu", math.inf))
-        return replace(prior, bell=Bell(float(dist.mu), float(dist.sigma), nu))
+        return replace(prior, student_t=StudentT(float(dist.mu), float(dist.sigma), nu))
     if kind == "Uniform" and not math.isfinite(high - low):
         raise DataError(f"a uniform prior for {blank.name} needs finite ends; or give 'flat'")
     if kind == "Uniform" and not blank.positive:
@@ -332,7 +370,9 @@ def stated_only(priors: "Priors") -> "Priors":
     if not isinstance(priors, Mapping):
         return priors
     return {
-        name: one for name, one in priors.items() if not (isinstance(one, Prior) and one.default)
+        name: prior
+        for name, prior in priors.items()
+        if not (isinstance(prior, Prior) and prior.default)
     }
 
 

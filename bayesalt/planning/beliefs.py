@@ -13,15 +13,16 @@ from scipy.special import ndtr
 
 from bayesalt.common.arguments import Array
 from bayesalt.common.display import number
+from bayesalt.core.life import DEEPEST
 from bayesalt.errors import DataError, listing, unknown
-from bayesalt.fits.interface import DEEPEST
 from bayesalt.fits.point import PointFit
 from bayesalt.fits.posterior import Posterior
 from bayesalt.fits.result import Result, estimate_of
-from bayesalt.models.engine.parameters import Parameter
-from bayesalt.models.engine.prior_set import KernelPriors
-from bayesalt.models.engine.regression import RegressionEngine
-from bayesalt.parts.priors import Bell, LifePrior, Prior, Priors, Stated, checked_priors
+from bayesalt.models.regression.core import BuiltinCore
+from bayesalt.models.regression.joint_prior import KernelPriors
+from bayesalt.models.regression.parameters import Parameter
+from bayesalt.models.regression.regression import RegressionStructure
+from bayesalt.parts.priors import LifePrior, Prior, Priors, Stated, StudentT, checked_priors
 from bayesalt.planning.setting import one_number
 
 type Values = Mapping[str, float | LifePrior] | pd.Series | PointFit
@@ -42,7 +43,7 @@ class Beliefs:
 
     given: Mapping[str, Stated | LifePrior]
     bayesian: bool
-    source: RegressionEngine | None = None
+    source: RegressionStructure | None = None
 
     @classmethod
     def of(cls, values: Values | None, priors: Priors | Posterior) -> "Beliefs":
@@ -72,32 +73,33 @@ class Beliefs:
             raise DataError(f"values must be a dict of numbers by parameter, or a point fit{hint}")
         return cls({str(name): one for name, one in values.items()}, False)
 
-    def moving(self, engine: RegressionEngine) -> list[str]:
+    def moving(self, structure: RegressionStructure) -> list[str]:
         """The keys that speak of the middle of the tested stresses, which is each plan's own."""
-        parameters = engine.parameters
-        names = {one.name for one in parameters.anchors} - set(parameters.names)
+        parameters = structure.parameters
+        names = {one.name for one in parameters.centred_parameters} - set(parameters.names)
         carried = self.source or getattr(self.given.get("sigma"), "origin", None)
-        if engine.scale.terms and not carried:
+        if structure.scale.terms and not carried:
             names |= {"sigma", "shape"}
         return sorted(names & {*self.given, *parameters.fixed})
 
-    def priors(self, engine: RegressionEngine) -> KernelPriors:
+    def priors(self, structure: RegressionStructure) -> KernelPriors:
         """One for each entry of this engine's theta. Planning values are their medians."""
-        parameters = engine.parameters
+        parameters = structure.parameters
         named = {
-            one.name: one for one in (*parameters.reported, *parameters.forms, *parameters.anchors)
+            one.name: one
+            for one in (*parameters.reported, *parameters.forms, *parameters.centred_parameters)
         }
-        named["life"] = replace(parameters.anchors[0], name="life", positive=True)
+        named["life"] = replace(parameters.centred_parameters[0], name="life", positive=True)
         what = "prior" if self.bayesian else "planning value"
         if self.source:
-            _require_same_model(self.source, engine)
+            _require_same_model(self.source, structure)
         slots: dict[int, str] = {}
         for name in self.given:
             if name not in named:
                 raise unknown(f"parameter with a {what}:", name, [*parameters.names, "life"])
             if (other := slots.setdefault(named[name].slot, name)) != name:
                 raise DataError(f"{other} and {name} settle the same thing: keep one {what}")
-        covered = {*slots, *engine.known.slots}
+        covered = {*slots, *structure.fixed_values.slots}
         if missing := [one.name for one in parameters.reported if one.slot not in covered]:
             names = ["intercept (or life)" if one == "intercept" else one for one in missing]
             raise DataError(
@@ -105,11 +107,11 @@ class Beliefs:
                 "one, as there are no data yet to go by"
             )
         if self.bayesian:
-            return KernelPriors(engine, self.given)
-        centred = {name: self._centred(engine, named[name]) for name in self.given}
-        return KernelPriors(engine, {k: one for k, one in centred.items() if one is not None})
+            return KernelPriors(structure, self.given)
+        centred = {name: self._centred(structure, named[name]) for name in self.given}
+        return KernelPriors(structure, {k: one for k, one in centred.items() if one is not None})
 
-    def _centred(self, engine: RegressionEngine, one: Parameter) -> Prior | LifePrior | None:
+    def _centred(self, structure: RegressionStructure, one: Parameter) -> Prior | LifePrior | None:
         """A prior whose median is the planning value; none if the parameter is fixed at it."""
         given, name = self.given[one.name], one.name
         life = given if isinstance(given, LifePrior) else None
@@ -118,7 +120,7 @@ class Beliefs:
         value = one_number(f"the planning value of {name}", life.prior if life else given)
         if one.positive and value <= 0:
             raise DataError(f"the planning value of {name} must be positive, not {value:g}")
-        if (known := engine.parameters.fixed.get(name)) is not None:
+        if (known := structure.parameters.fixed.get(name)) is not None:
             if not np.isclose(value, known, atol=0):
                 raise DataError(
                     f"{name} is fixed at {known:g}, but its value is given as {value:g}"
@@ -126,7 +128,7 @@ class Beliefs:
             return None
         middles = self.source.middles(one) if self.source else {}
         origin = {"meaning": {}, "middles": middles} if middles else None
-        prior = Prior(name, bell=Bell(one.link(value), 1.0), default=False, origin=origin)
+        prior = Prior(name, student_t=StudentT(one.link(value), 1.0), default=False, origin=origin)
         return replace(life, prior=prior) if life else prior
 
     def table(self, priors: KernelPriors | None) -> pd.DataFrame:
@@ -142,26 +144,31 @@ class Beliefs:
         return pd.DataFrame({"prior" if self.bayesian else "planning value": pd.Series(lines)})
 
 
-def _require_regression(fit: Result, argument: str) -> RegressionEngine:
-    engine = estimate_of(fit).engine
-    if not isinstance(engine, RegressionEngine) or engine.spec.threshold or engine.test.nested:
+def _require_regression(fit: Result, argument: str) -> RegressionStructure:
+    core = estimate_of(fit).core
+    structure = core.structure if isinstance(core, BuiltinCore) else None
+    if (
+        not isinstance(structure, RegressionStructure)
+        or structure.spec.threshold
+        or structure.experiment.nested
+    ):
         raise DataError(
             f"{argument} takes a fit of a constant-stress or step-stress model without lots, "
-            f"and this one is of another kind ({engine.title})"
+            f"and this one is of another kind ({core.description.title})"
         )
-    if not engine.keeps_family:
+    if not structure.keeps_family:
         raise DataError(
             f"under a tampered failure rate this fit's parameters depend on its reference stress, "
             f"so they cannot serve as {argument} for another test: state them yourself"
         )
-    return engine
+    return structure
 
 
-def _require_same_model(source: RegressionEngine, engine: RegressionEngine) -> None:
+def _require_same_model(source: RegressionStructure, structure: RegressionStructure) -> None:
     """A fit's values mean nothing under another family or relation."""
-    mine = {one.name: one for one in engine.parameters.reported}
+    mine = {one.name: one for one in structure.parameters.reported}
     for one in source.parameters.reported:
-        here = engine.meaning(mine[one.name]) if one.name in mine else {}
+        here = structure.meaning(mine[one.name]) if one.name in mine else {}
         for what in ("family", "relation", "unit"):
             there = source.meaning(one).get(what)
             if None not in (there, here.get(what)) and there != here[what]:
@@ -179,8 +186,8 @@ def _links(prior: Prior, fractions: Array) -> Array:
 
 def _variance(prior: Prior) -> float:
     """That of its coordinate x."""
-    if prior.bell and not prior.bounded:
-        variance = (prior.bell.sd / prior.scale) ** 2
+    if prior.student_t and not prior.bounded:
+        variance = (prior.student_t.sd / prior.scale) ** 2
     else:
         x, weights = _links(prior, ndtr(_SCORES)), np.exp(-(_SCORES**2) / 2)
         terms = weights * (x - np.average(x, weights=weights)) ** 2 / weights.sum()
@@ -197,8 +204,10 @@ def _variance(prior: Prior) -> float:
 def coordinates_at(priors: KernelPriors, fractions: Array) -> Array:
     """The priors' coordinates x, for lines of a cumulative probability for each prior."""
     centred = np.array([_links(one, u) for one, u in zip(priors.each, fractions.T)])
-    leans = priors.coordinates.leans
-    return np.ascontiguousarray(np.linalg.solve(np.eye(len(leans)) - leans, centred).T)
+    mean_coefficients = priors.coordinates.mean_coefficients
+    return np.ascontiguousarray(
+        np.linalg.solve(np.eye(len(mean_coefficients)) - mean_coefficients, centred).T
+    )
 
 
 def spread_over(priors: KernelPriors, count: int) -> Array:
@@ -214,6 +223,8 @@ def prior_nodes(priors: KernelPriors, free: Array, count: int) -> Nodes:
     thetas, jacobians = map(np.array, zip(*map(priors.coordinates.linearise, x)))
     block = np.ix_(free, free)
     deviations = np.sqrt([_variance(priors.each[i]) for i in free])
-    standardising = (np.eye(x.shape[1]) - priors.coordinates.leans)[block] / deviations[:, None]
+    standardising = (np.eye(x.shape[1]) - priors.coordinates.mean_coefficients)[block] / deviations[
+        :, None
+    ]
     roots = standardising @ np.linalg.inv(jacobians[:, *block])
     return Nodes(thetas, roots.mT @ roots)

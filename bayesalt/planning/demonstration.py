@@ -1,5 +1,6 @@
 """Pass-or-fail tests that demonstrate a reliability."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -87,10 +88,7 @@ def _fewest_units(enough: Callable[[int], bool], least: int) -> int:
         low, high = high, 2 * high + 1
         if high > _MOST_UNITS:
             raise DataError("no number of units is enough in so short a duration: lengthen it")
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
-    return high
+    return bisect_left(range(high), True, low + 1, key=enough)
 
 
 def _least_exposure(shortfall: Callable[[float], float]) -> float:

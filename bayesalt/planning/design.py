@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.core.quantities import Quantities
 from bayesalt.data.lifedata import LifeData
 from bayesalt.errors import DataError, listing
-from bayesalt.fits.questions import Questions
 from bayesalt.models.setup import Schedules
 from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.schedules import Ramp
@@ -22,7 +22,7 @@ _SINGULAR = 1e-10
 
 
 class Design:
-    """Everything is computed in the theta of this test's own engine, which is centred on it.
+    """Everything is computed in the theta of this test's own model, which is centred on it.
 
     Attributes
     ----------
@@ -37,11 +37,11 @@ class Design:
     ) -> None:
         self.setting, self.beliefs, self.schedule = setting, beliefs, schedule
         self.model = setting.model(units, schedule)
-        self.engine = engine = regression_of(self.model)
-        self.priors, size = beliefs.priors(engine), engine.parameters.size
-        self.centre = self.priors.thetas(coordinates_at(self.priors, np.full((1, size), 0.5)))
-        self.free = np.setdiff1d(np.arange(size), engine.known.slots)
-        self.directions = engine.known.frame.T[self.free]
+        self.structure = structure = regression_of(self.model)
+        self.priors, size = beliefs.priors(structure), structure.parameters.size
+        self.centre = self.priors.to_theta(coordinates_at(self.priors, np.full((1, size), 0.5)))
+        self.free = np.setdiff1d(np.arange(size), structure.fixed_values.slots)
+        self.directions = structure.fixed_values.frame.T[self.free]
 
     def nodes(self, count: int = PLAN_NODES) -> Nodes:
         if self.beliefs.bayesian:
@@ -51,15 +51,15 @@ class Design:
     def spread(self) -> Array:
         """The thetas over which chances are averaged."""
         if self.beliefs.bayesian:
-            return self.priors.thetas(spread_over(self.priors, TABLE_NODES))
+            return self.priors.to_theta(spread_over(self.priors, TABLE_NODES))
         return self.centre
 
     def log_life(self, thetas: Array, at: Conditions | None = None, p: float = 0.0) -> Array:
         """By theta and condition. By default it is the quantile that the test is for."""
         where = self.setting.use if at is None else at
         which = np.arange(where.size)
-        log_s = np.full((1, where.size), np.log1p(-(p or self.setting.p)))
-        return Questions(self.engine).log_lives(thetas, where, which, 0.0 * which, log_s)
+        logsf = np.full((1, where.size), np.log1p(-(p or self.setting.p)))
+        return Quantities(self.structure.life).log_isf(thetas, where, which, 0.0 * which, logsf)
 
     def target(self, thetas: Array) -> Array:
         """The gradient of the log of that quantile, for each theta."""
@@ -67,17 +67,19 @@ class Design:
 
     def information(self, thetas: Array, at: Conditions) -> Array:
         """Of one unit, by theta and condition."""
-        return unit_information(self.engine, at, self.setting.watch, self.directions, thetas)
+        return unit_information(
+            self.structure.life, at, self.setting.watch, self.directions, thetas
+        )
 
     @cached_property
     def counts(self) -> Array:
         """The units under each of the test's conditions."""
-        test = self.engine.test
-        return np.bincount(test.group, test.data.count)
+        experiment = self.structure.experiment
+        return np.bincount(experiment.group, experiment.data.count)
 
     def total(self, nodes: Nodes) -> Array:
         """The precision of the prior and the whole test together, at each node."""
-        each = self.information(nodes.thetas, self.engine.test.tested)
+        each = self.information(nodes.thetas, self.structure.experiment.tested)
         return nodes.precisions + np.einsum("c,dcij->dij", self.counts, each)
 
     def blind(self, total: Array) -> list[str]:
@@ -88,14 +90,14 @@ class Design:
         scales = np.where(scales > 1e-8 * scales.max(), scales, scales.max() or 1.0)
         values, vectors = np.linalg.eigh(total[0] / np.outer(scales, scales))
         shares = np.linalg.norm(vectors[:, values < _SINGULAR], axis=1)
-        names = self.engine.ranges(self.engine.test.rows).names
+        names = self.structure.ranges(self.structure.experiment.rows).names
         return [names[slot] for slot in self.free[shares > 0.05 * shares.max()]]
 
     def require_identified(self, total: Array, failures: Array) -> None:
         """``failures`` are those expected at each level or step."""
         if not (names := self.blind(total)):
             return
-        if any(isinstance(one, Ramp) for one in self.engine.test.tested.schedules):
+        if any(isinstance(one, Ramp) for one in self.structure.experiment.tested.schedules):
             lack = "a second ramp rate, or units held at a constant stress"
         elif (failures < 1e-4).any():
             lack = "failures at more levels: a longer test, or more severe stresses"

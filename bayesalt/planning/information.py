@@ -12,13 +12,15 @@ from functools import partial
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.fits.interface import Course, LifeEngine
-from bayesalt.fits.questions import LOG_HUGE, Questions
+from bayesalt.core.life import Life, LifeDistribution
+from bayesalt.core.quantities import Quantities
 from bayesalt.parts.conditions import Conditions
-from bayesalt.parts.paths import paths_of
+from bayesalt.parts.history import history_of
+from bayesalt.parts.lives import LOG_HUGE
 from bayesalt.parts.schedules import Ramp, Schedule
 from bayesalt.planning.setting import Watch
-from bayesalt.solvers.quantity import Link
+from bayesalt.solvers.quadrature import gauss_legendre
+from bayesalt.solvers.quantity import Link, linearise
 
 _STEP = 1e-4
 # Failures count from where the log cumulative hazard is this far below its end, up to this value.
@@ -27,20 +29,12 @@ _PANELS = 48
 _AT_ONCE = 200_000  # Points times thetas.
 
 
-def _unit_rule(size: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(size)
-    return (nodes + 1) / 2, weights / 2
+_NODES, _WEIGHTS = gauss_legendre(np.array([0.0, 1.0]), 36)
 
 
-_NODES, _WEIGHTS = _unit_rule(36)
-_PANEL_NODES, _PANEL_WEIGHTS = _unit_rule(4)
-
-
-@np.errstate(invalid="ignore")
 def gradients(function: Link, thetas: Array, directions: Array) -> Array:
-    """Central differences along each direction, on a new last axis."""
-    changes = [function(thetas + step) - function(thetas - step) for step in _STEP * directions]
-    return np.stack(changes, axis=-1) / (2 * _STEP)
+    """Along each direction, on a new last axis."""
+    return np.moveaxis(linearise(function, thetas, _STEP * directions)[1], 0, -1) / _STEP
 
 
 def _squares(weights: Array, scores: Array) -> Array:
@@ -49,54 +43,52 @@ def _squares(weights: Array, scores: Array) -> Array:
     return (scores * weights[..., None]).mT @ scores
 
 
-def _survival(engine: LifeEngine, at: Conditions, times: Array) -> Link:
+def _survival(life: Life, at: Conditions, times: Array) -> Link:
     """ln S by theta, condition and time. The times may include 0 and infinity."""
     finite = np.isfinite(times)
-    curves = Questions(engine).curves(at, times[finite])
+    curves = Quantities(life).curves(at, times[finite])
 
-    def log_s(thetas: Array) -> Array:
+    def logsf(thetas: Array) -> Array:
         found = np.full((len(thetas), at.size, times.size), -np.inf)
-        found[..., finite] = curves(thetas).log_s.reshape(len(thetas), at.size, -1)
+        found[..., finite] = curves(thetas).logsf.reshape(len(thetas), at.size, -1)
         return found
 
-    return log_s
+    return logsf
 
 
-def log_chances(engine: LifeEngine, at: Conditions, edges: Array) -> Link:
+def log_chances(life: Life, at: Conditions, edges: Array) -> Link:
     """The log of the chance of failing between each two edges, by theta, condition and interval."""
-    survival = _survival(engine, at, edges)
+    survival = _survival(life, at, edges)
 
     @np.errstate(all="ignore")
     def function(thetas: Array) -> Array:
-        log_s = survival(thetas)
-        within = np.log(-np.expm1(np.minimum(np.diff(log_s), 0)))
-        return np.where(np.isneginf(log_s[..., :-1]), -np.inf, log_s[..., :-1] + within)
+        logsf = survival(thetas)
+        within = np.log(-np.expm1(np.minimum(np.diff(logsf), 0)))
+        return np.where(np.isneginf(logsf[..., :-1]), -np.inf, logsf[..., :-1] + within)
 
     return function
 
 
 @np.errstate(divide="ignore")
-def _log_cumulative(log_s: Array) -> Array:
+def _log_cumulative(logsf: Array) -> Array:
     """The log cumulative hazard, as far as it matters."""
-    return np.log(-log_s).clip(-LOG_HUGE + 2 * _DEPTH, _LAST)
+    return np.log(-logsf).clip(-LOG_HUGE + 2 * _DEPTH, _LAST)
 
 
-def _log_hazard(course: Course, which: Array, times: Array) -> Link:
-    return lambda thetas: course.curves(thetas, which, times).log_h
+def _log_hazard(distribution: LifeDistribution, which: Array, times: Array) -> Link:
+    return lambda thetas: distribution.curves(thetas, which, times).log_hazard
 
 
-def _by_hazard(
-    engine: LifeEngine, at: Conditions, end: float, directions: Array, thetas: Array
-) -> Array:
+def _by_hazard(life: Life, at: Conditions, end: float, directions: Array, thetas: Array) -> Array:
     """For constant stresses and steps. Each theta has nodes of its own in each step.
 
     They are placed by the log cumulative hazard, so the test may end far into either tail.
     """
-    paths = paths_of(at)
-    course, which = engine.along(paths), np.arange(at.size).repeat(paths.sizes)
-    starts, ends = np.minimum(paths.starts, end), np.minimum(paths.ends, end)
+    history = history_of(at)
+    distribution, which = life.distribution(history), np.arange(at.size).repeat(history.sizes)
+    starts, ends = np.minimum(history.starts, end), np.minimum(history.ends, end)
     low, high = (
-        _log_cumulative(course.curves(thetas, which, np.where(t < np.inf, t, 0)[None]).log_s)
+        _log_cumulative(distribution.curves(thetas, which, np.where(t < np.inf, t, 0)[None]).logsf)
         for t in (starts, ends)
     )
     high = np.where(ends < np.inf, high, _LAST)
@@ -104,20 +96,22 @@ def _by_hazard(
     logs = high[..., None] - width * _NODES**2  # Most failures come near the upper end.
     weights = 2 * width * _NODES * _WEIGHTS * np.exp(logs - np.exp(logs))
     points = which.repeat(_NODES.size)
-    lives = course.log_lives(thetas, points, 0.0 * points, -np.exp(logs).reshape(len(thetas), -1))
+    lives = distribution.log_isf(
+        thetas, points, 0.0 * points, -np.exp(logs).reshape(len(thetas), -1)
+    )
     times = np.exp(lives.clip(-LOG_HUGE, LOG_HUGE)).reshape(logs.shape)
     times = times.clip(np.nextafter(starts, np.inf)[:, None], ends[:, None])
-    log_h = _log_hazard(course, points, times.reshape(len(thetas), -1))
-    scores = gradients(log_h, thetas, directions).reshape(*logs.shape, -1)
-    return np.add.reduceat(_squares(weights, scores), paths.first, axis=1)
+    log_hazard = _log_hazard(distribution, points, times.reshape(len(thetas), -1))
+    scores = gradients(log_hazard, thetas, directions).reshape(*logs.shape, -1)
+    return np.add.reduceat(_squares(weights, scores), history.first, axis=1)
 
 
-def landmarks(engine: LifeEngine, at: Conditions, end: float, thetas: Array) -> Array:
+def landmarks(life: Life, at: Conditions, end: float, thetas: Array) -> Array:
     """Times that divide the failures under one condition, for all these thetas, into panels."""
-    high = _log_cumulative(_survival(engine, at, np.array([end]))(thetas)[:, 0])
-    log_s = -np.exp(high - _DEPTH * np.linspace(0, 1, _PANELS) ** 2)
+    high = _log_cumulative(_survival(life, at, np.array([end]))(thetas)[:, 0])
+    logsf = -np.exp(high - _DEPTH * np.linspace(0, 1, _PANELS) ** 2)
     which = np.zeros(_PANELS, dtype=np.int64)
-    lives = Questions(engine).log_lives(thetas, at, which, 0.0 * which, log_s)
+    lives = Quantities(life).log_isf(thetas, at, which, 0.0 * which, logsf)
     count = _PANELS * (1 if len(thetas) == 1 else 3)
     logs = np.quantile(lives.clip(-LOG_HUGE, LOG_HUGE), np.linspace(0, 1, count))
     return np.minimum(np.exp(logs), end)
@@ -129,21 +123,18 @@ def corners(schedule: Schedule, horizon: float) -> Array:
     return times[times < horizon]
 
 
-def _by_time(
-    engine: LifeEngine, at: Conditions, end: float, directions: Array, thetas: Array
-) -> Array:
+def _by_time(life: Life, at: Conditions, end: float, directions: Array, thetas: Array) -> Array:
     """For one ramp or duty cycle. All thetas share the nodes, at which a ramp is made exact."""
-    marks = landmarks(engine, at, end, thetas)
+    marks = landmarks(life, at, end, thetas)
     knots = np.log(np.unique(np.r_[marks, corners(at.schedules[0], marks[-1])]))
-    widths = np.diff(knots)[:, None]
-    logs = (knots[:-1, None] + widths * _PANEL_NODES).ravel()
-    curves = Questions(engine).curves(at, np.exp(logs))
+    logs, weights = gauss_legendre(knots, 4)
+    curves = Quantities(life).curves(at, np.exp(logs))
 
     def part(some: Array) -> Array:
-        log_s, _, log_h = curves(some)
-        density = np.where(np.isneginf(log_s), 0.0, np.exp(log_s + log_h + logs))
-        scores = gradients(lambda moved: curves(moved).log_h, some, directions)
-        return _squares(density * (widths * _PANEL_WEIGHTS).ravel(), scores)[:, None]
+        logsf, _, log_hazard = curves(some)
+        density = np.where(np.isneginf(logsf), 0.0, np.exp(logsf + log_hazard + logs))
+        scores = gradients(lambda moved: curves(moved).log_hazard, some, directions)
+        return _squares(density * weights, scores)[:, None]
 
     return in_batches(part, thetas, logs.size)
 
@@ -155,11 +146,11 @@ def in_batches(function: Callable[[Array], Array], thetas: Array, points: int) -
 
 
 def unit_information(
-    engine: LifeEngine, at: Conditions, watch: Watch, directions: Array, thetas: Array
+    life: Life, at: Conditions, watch: Watch, directions: Array, thetas: Array
 ) -> Array:
     """A matrix for each theta and condition, with a line and a column for each direction."""
     if watch.readouts:
-        chances = log_chances(engine, at, np.r_[0, watch.readouts, np.inf])
+        chances = log_chances(life, at, np.r_[0, watch.readouts, np.inf])
         return in_batches(
             lambda some: _squares(np.exp(chances(some)), gradients(chances, some, directions)),
             thetas,
@@ -167,7 +158,7 @@ def unit_information(
         )
     if not any(isinstance(one, Ramp) or one.period for one in at.schedules):
         steps = sum(one.changes.size for one in at.schedules) + at.size
-        by_hazard = partial(_by_hazard, engine, at, watch.end, directions)
+        by_hazard = partial(_by_hazard, life, at, watch.end, directions)
         return in_batches(by_hazard, thetas, steps * _NODES.size)
-    each = [_by_time(engine, at.pick(i), watch.end, directions, thetas) for i in range(at.size)]
+    each = [_by_time(life, at.pick(i), watch.end, directions, thetas) for i in range(at.size)]
     return np.concatenate(each, axis=1)

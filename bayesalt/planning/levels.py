@@ -31,13 +31,13 @@ class _Part(NamedTuple):
 
 def level_table(design: Design, thetas: Array) -> pd.DataFrame:
     """A row for each level or step, in the order of the plan, averaged over the thetas."""
-    test, end = design.engine.test, design.setting.watch.end
-    order = np.argsort(test.examples)
-    if test.tested.schedules:
+    experiment, end = design.structure.experiment, design.setting.watch.end
+    order = np.argsort(experiment.examples)
+    if experiment.tested.schedules:
         parts = [_steps(design, i, thetas) for i in order.tolist()]
     else:
-        at = test.tested.take(order)
-        chances = np.exp(log_chances(design.engine, at, np.array([0, end]))(thetas)[..., 0])
+        at = experiment.tested.take(order)
+        chances = np.exp(log_chances(design.structure.life, at, np.array([0, end]))(thetas)[..., 0])
         parts = [_Part(dict(at.fixed), design.counts[order], chances)]
     units, q = np.hstack([one.units for one in parts]), np.hstack([one.chances for one in parts])
     columns = {name: np.hstack([one.labels[name] for one in parts]) for name in parts[0].labels}
@@ -56,28 +56,28 @@ def level_table(design: Design, thetas: Array) -> pd.DataFrame:
 
 def _steps(design: Design, i: int, thetas: Array) -> _Part:
     """A ramp has a row for each leg, and a duty cycle one for each step of its period."""
-    engine, end = design.engine, design.setting.watch.end
-    at = engine.test.tested.pick(i)
+    structure, end = design.structure, design.setting.watch.end
+    at = structure.experiment.tested.pick(i)
     schedule = at.schedules[0]
     starts = np.r_[0, corners(schedule, min(end, schedule.period or end))]
     ends = np.r_[starts[1:], min(end, schedule.period or end)]
     edges = np.r_[starts, end]
     if schedule.period:
-        horizon = end if end < np.inf else landmarks(engine, at, end, thetas)[-1]
+        horizon = end if end < np.inf else landmarks(structure.life, at, end, thetas)[-1]
         edges = np.r_[0, corners(schedule, horizon), horizon]
-    each = log_chances(engine, at, edges)
+    each = log_chances(structure.life, at, edges)
     belongs = np.eye(starts.size)[np.arange(edges.size - 1) % starts.size]
     chances = in_batches(lambda some: np.exp(each(some)[:, 0]) @ belongs, thetas, edges.size)
     stresses = at.stresses(0, schedule.stress_at(ends), ends.size)
     labels = {name: one.repeat(ends.size) for name, one in at.labels.items()}
-    labels |= {name: stresses[name] for name in engine.test.stresses}
+    labels |= {name: stresses[name] for name in structure.experiment.stresses}
     units = np.full(ends.size, design.counts[i])
     return _Part(labels | {"start": starts, "end": ends}, units, chances)
 
 
 def stresses_of(design: Design, table: pd.DataFrame) -> Conditions:
     """The stresses of the table's rows, each held constant."""
-    names = design.engine.test.stresses
+    names = design.structure.experiment.stresses
     return Conditions(len(table), {name: np.array(table[name].to_numpy()) for name in names})
 
 
@@ -98,8 +98,8 @@ def require_failures(design: Design, table: pd.DataFrame) -> None:
 
 def cautions(design: Design, table: pd.DataFrame) -> list[str]:
     """Where the large-sample figure will not hold, and what the plan cannot check."""
-    engine, notes = design.engine, []
-    names, schedules = engine.test.stresses, engine.test.tested.schedules
+    structure, notes = design.structure, []
+    names, schedules = structure.experiment.stresses, structure.experiment.tested.schedules
     ramped = any(isinstance(one, Ramp) for one in schedules)
     advice = "se_log is a large-sample figure, and may not hold: see simulate()."
     total, bayesian = table["expected_failures"].sum(), design.beliefs.bayesian
@@ -116,8 +116,8 @@ def cautions(design: Design, table: pd.DataFrame) -> list[str]:
     ]
     if few and not (ramped or bayesian):
         notes.append(f"Few failures are expected: {listing(few)}. {advice}")
-    coefficients = int((design.free < engine.spec.locations).sum())
-    numeric = any(one.numeric for one in engine.test.relations.values())
+    coefficients = int((design.free < structure.spec.locations).sum())
+    numeric = any(one.numeric for one in structure.experiment.relations.values())
     if numeric and not ramped and len(levels) <= coefficients:
         count = {1: "one level", 2: "two levels"}.get(len(levels), f"{len(levels)} levels")
         notes.append(

@@ -50,14 +50,16 @@ class Search(ABC):
         self.start = 0 * self.top[0] if lowest is None else self.region.place_of(lowest)
         ends = self.region.at(np.vstack([self.start, self.top]))
         self.design = design = Design(setting, beliefs, *self._spanning(ends))
-        engine = design.engine
-        estimated = [name not in engine.parameters.fixed for name in self.region.relations]
+        structure = design.structure
+        estimated = [name not in structure.parameters.fixed for name in self.region.relations]
         self.split = Split(self.region.effects(design), self.region.moving & estimated)
-        moving = beliefs.moving(engine) if engine.keeps_family else ["each planning value"]
+        moving = beliefs.moving(structure) if structure.keeps_family else ["each planning value"]
         if moving and (lowest is None or self.split.size > 1):
             raise FitError(
                 f"the meaning of {listing(moving)} depends on the stresses that are tested, so "
-                "optimize cannot move them: give lowest= for a single stress, or use evaluate"
+                "optimize cannot move them: give lowest= for a single stress, or use evaluate",
+                code="not_applicable",
+                parameter=moving[0],
             )
         self.nodes = design.nodes(SEARCH_NODES)
         self.target = design.target(self.nodes.thetas)
@@ -217,5 +219,7 @@ def require_searchable(setting: Setting) -> None:
     if names := [name for name, one in relations.items() if not one.numeric]:
         raise FitError(
             f"optimize cannot choose levels of {listing(names)}, which is categorical: compare "
-            "plans of your own with evaluate"
+            "plans of your own with evaluate",
+            code="not_applicable",
+            parameter=names[0],
         )

@@ -15,7 +15,7 @@ from bayesalt.planning.levels import cautions, level_table, require_failures
 from bayesalt.planning.sensitivity import Ratios, factor_of, sensitivity_table
 from bayesalt.planning.shown import Shown
 from bayesalt.planning.simulation import PlanSimulation, Trial, run_simulation
-from bayesalt.solvers.nuts import Settings
+from bayesalt.sampling.nuts import Settings
 
 _TUNE = 300
 
@@ -45,7 +45,7 @@ class Plan(Shown):
     def __init__(self, design: Design, title: str) -> None:
         self._design, self._title, self.schedule = design, title, design.schedule
         with collected() as notes:
-            design.engine.check_conditions(design.setting.use, stated=True)
+            design.structure.check_conditions(design.setting.use, stated=True)
         self.units, self.table = design.model.data.n, level_table(design, design.spread())
         require_failures(design, self.table)
         nodes = design.nodes()
@@ -124,9 +124,9 @@ class Plan(Shown):
 
     def _page(self) -> Page:
         design = self._design
-        facts = design.engine.facts() | design.setting.watch.facts()
+        facts = design.structure.facts() | design.setting.watch.facts()
         facts.pop("schedule", None)  # The table shows steps, in fewer digits.
-        schedules = design.engine.test.tested.schedules
+        schedules = design.structure.experiment.tested.schedules
         if any(not isinstance(one, Steps) or one.period for one in schedules):
             facts["schedule"] = str(self.schedule)
         expected = self.table["expected_failures"].sum()
@@ -140,7 +140,7 @@ class Plan(Shown):
             f"the 95% interval will span a factor of about {self.factor:.3g} on each side of the "
             "estimate"
         )
-        return Page(f"{self._title}: {design.engine.title}", facts, self.table, self.warnings)
+        return Page(f"{self._title}: {design.structure.title}", facts, self.table, self.warnings)
 
 
 def design_of(plan: Plan) -> Design:

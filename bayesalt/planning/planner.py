@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from bayesalt.common.arguments import positive, probabilities, whole
 from bayesalt.common.display import Page
 from bayesalt.data.lifedata import LifeData, match
-from bayesalt.errors import DataError, choose, collected, listing, warn
+from bayesalt.errors import DataError, Note, choose, collected, listing, warn
 from bayesalt.fits.posterior import Posterior
-from bayesalt.models.engine.known import Fixed
+from bayesalt.models.regression.fixed_values import Fixed
 from bayesalt.models.setup import Interactions, Schedules, Stresses, relations_of, schedule_for
 from bayesalt.parts.conditions import At
 from bayesalt.parts.priors import Priors
@@ -91,12 +91,12 @@ class Planner(Shown):
         # Only a plan tells a categorical's levels, and so its parameters.
         complete = all(one.numeric for one in relations.values())
         probe = setting if complete else replace(setting, keywords=keywords | {"fixed": None})
-        self._engine = engine = regression_of(probe.model(not_yet_run(1, where.fixed)))
-        bound = {name: engine.structure()[name] for name in ("stress", "sigma_stress")}
+        self._structure = structure = regression_of(probe.model(not_yet_run(1, where.fixed)))
+        bound = {name: structure.keywords[name] for name in ("stress", "sigma_stress")}
         self._setting = replace(setting, keywords=keywords | bound)
         if complete:
             with collected():
-                self._priors = self._beliefs.priors(engine)
+                self._priors = self._beliefs.priors(structure)
 
     def evaluate(self, plan: LifeData | int, schedule: Schedules | None = None) -> Plan:
         """What to expect of a plan, such as ``ba.plan([156, 60, 84], celsius=[78, 98, 120])``.
@@ -119,12 +119,15 @@ class Planner(Shown):
         with collected() as notes:
             design = Design(self._setting, self._beliefs, units, schedule)
             found = Plan(design, "Test plan")
-        tested = design.engine.test.tested
+        tested = design.structure.experiment.tested
         used = {match(name, plan.columns) for name in (*tested.fixed, *tested.labels, "schedule")}
         if plan.schedule is None and (unused := [one for one in plan.columns if one not in used]):
             notes.append(
-                f"The plan's {listing(unused)} is not used: only the planner's stresses count, and "
-                "a schedule takes the place of a column."
+                Note(
+                    f"The plan's {listing(unused)} is not used: only the planner's stresses "
+                    "count, and a schedule takes the place of a column.",
+                    "unused_column",
+                )
             )
         return _announced(found, notes)
 
@@ -175,10 +178,9 @@ class Planner(Shown):
                 )
             else:
                 plan, notes = self._best(search, name, units), []
-        if lowest is None and all(one in self._engine.parameters.fixed for one in names):
-            notes.append(
-                "With every slope fixed, a lower level adds nothing: to have one, give lowest=."
-            )
+        if lowest is None and all(one in self._structure.parameters.fixed for one in names):
+            text = "With every slope fixed, a lower level adds nothing: to have one, give lowest=."
+            notes.append(Note(text, "one_level"))
         return _announced(plan, notes)
 
     def _best(self, search: Search, kind: str, units: int) -> Plan:
@@ -207,12 +209,12 @@ class Planner(Shown):
         return plans[units], [f"The priors alone reach se_log = {goal:g}, with no test."] * enough
 
     def _page(self) -> Page:
-        setting, engine = self._setting, self._engine
-        facts = engine.facts() | setting.watch.facts() | {"question": setting.question}
-        return Page(f"Planner: {engine.family.title}", facts, self._beliefs.table(self._priors))
+        setting, structure = self._setting, self._structure
+        facts = structure.facts() | setting.watch.facts() | {"question": setting.question}
+        return Page(f"Planner: {structure.family.title}", facts, self._beliefs.table(self._priors))
 
 
-def _announced(plan: Plan, notes: list[str]) -> Plan:
+def _announced(plan: Plan, notes: Sequence[str]) -> Plan:
     plan.warnings = list(dict.fromkeys([*notes, *plan.warnings]))
     warn(plan.warnings)
     return plan

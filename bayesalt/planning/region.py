@@ -92,7 +92,8 @@ class Split:
             raise FitError(
                 "optimize cannot split the low level so that every slope can be estimated, as "
                 "lowest leaves no room: put each stress strictly between use and highest, or "
-                "compare plans of your own with evaluate"
+                "compare plans of your own with evaluate",
+                code="no_solution",
             )
         return reaches.min(axis=2)
 

@@ -27,8 +27,8 @@ def factor_of(se_log: float) -> float:
 
 def _moved(design: Design, thetas: Array, slot: int, ratio: float, held: Conditions) -> Array:
     """With one entry off, and the median life at ``held`` as it was unless that is the entry."""
-    engine, moved = design.engine, thetas.copy()
-    if slot in (0, engine.spec.locations, engine.lambda_slot):
+    structure, moved = design.structure, thetas.copy()
+    if slot in (0, structure.spec.locations, structure.lambda_slot):
         moved[:, slot] += np.log(ratio)
     else:
         moved[:, slot] *= ratio
@@ -41,8 +41,10 @@ def _moved(design: Design, thetas: Array, slot: int, ratio: float, held: Conditi
 
 def sensitivity_table(design: Design, levels: pd.DataFrame, ratios: Ratios) -> pd.DataFrame:
     """See `Plan.sensitivity`."""
-    anchors, nodes = design.engine.parameters.anchors, design.nodes()
-    slots = {anchors[slot].name if slot else "life": slot for slot in design.free.tolist()}
+    centred_parameters, nodes = design.structure.parameters.centred_parameters, design.nodes()
+    slots = {
+        centred_parameters[slot].name if slot else "life": slot for slot in design.free.tolist()
+    }
     if ratios is None:
         ratios = {name: _RATIOS if slot else _LIFE_RATIOS for name, slot in slots.items()}
     held, lines = severest(design, levels), {}
@@ -51,7 +53,7 @@ def sensitivity_table(design: Design, levels: pd.DataFrame, ratios: Ratios) -> p
     ).items():
         if name not in slots:
             raise unknown("planning value", name, slots)
-        one = anchors[slots[name]]
+        one = centred_parameters[slots[name]]
         for ratio in positive(f"a ratio for {name}", own).tolist():
             centre = _moved(design, design.centre, one.slot, ratio, held)
             thetas = _moved(design, nodes.thetas, one.slot, ratio, held)

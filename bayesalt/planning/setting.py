@@ -11,9 +11,11 @@ from bayesalt.common.arguments import Array, increasing, numbers, positive
 from bayesalt.common.display import number
 from bayesalt.data.lifedata import LifeData
 from bayesalt.errors import DataError, listing
-from bayesalt.fits.parametric import ParametricModel, life_engine
+from bayesalt.fits.model import core_of
+from bayesalt.fits.parametric import ParametricModel
 from bayesalt.models.constant import ConstantStress
-from bayesalt.models.engine.regression import RegressionEngine
+from bayesalt.models.regression.core import BuiltinCore
+from bayesalt.models.regression.regression import RegressionStructure
 from bayesalt.models.setup import Schedules
 from bayesalt.models.step import StepStress
 from bayesalt.parts.censoring import Censoring, Inspection, TypeI
@@ -35,9 +37,10 @@ def one_level(what: str, at: At, stresses: list[str]) -> Conditions:
     if isinstance(at, Schedule):
         raise DataError(f"{what} must be a constant stress, as in {example}, not a schedule")
     try:
-        where = parse(at, stresses)
+        where = parse(at, stresses, what=what)
     except DataError as error:
-        cause = str(error).partition(": state every")[0].replace("in at:", f"in {what}:")
+        missing = error.code == "missing_stress"
+        cause = f"no value was given for {error.parameter}" if missing else error
         raise DataError(f"{what} needs every stress, as in {example}: {cause}") from None
     if where.size != 1:
         raise DataError(f"{what} needs a single value for each stress")
@@ -51,10 +54,10 @@ def not_yet_run(counts: ArrayLike, columns: Mapping[str, Array]) -> LifeData:
     return LifeData(0 * count, np.full(count.size, np.inf), 0 * count, count, own)
 
 
-def regression_of(model: ParametricModel) -> RegressionEngine:
-    engine = life_engine(model)
-    assert isinstance(engine, RegressionEngine)
-    return engine
+def regression_of(model: ParametricModel) -> RegressionStructure:
+    core = core_of(model)
+    assert isinstance(core, BuiltinCore) and isinstance(core.structure, RegressionStructure)
+    return core.structure
 
 
 @dataclass(frozen=True)

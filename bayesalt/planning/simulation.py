@@ -13,16 +13,17 @@ import pandas as pd
 from bayesalt.common.arguments import Array, Requirement
 from bayesalt.common.display import Page, number
 from bayesalt.common.parallel import run_all
+from bayesalt.core.quantities import Quantities
 from bayesalt.errors import DataWarning, FitError, FitWarning, collected, warn
-from bayesalt.fits.estimates import LifeEstimate
-from bayesalt.fits.parametric import ParametricModel, life_engine
-from bayesalt.fits.posterior import Sampled, reported
-from bayesalt.fits.simulation import Simulator
-from bayesalt.fits.wald import Likeliest
+from bayesalt.fits.chains import Chains
+from bayesalt.fits.estimate import Estimate
+from bayesalt.fits.model import core_of
+from bayesalt.fits.parametric import ParametricModel
+from bayesalt.fits.wald import Wald
 from bayesalt.parts.conditions import Conditions
 from bayesalt.planning.design import Design
 from bayesalt.planning.shown import Shown
-from bayesalt.solvers.nuts import Settings
+from bayesalt.sampling.nuts import Settings
 
 
 class _Outcome(NamedTuple):
@@ -53,7 +54,7 @@ class Trial:
         design, rng = self.design, np.random.default_rng(seed)
         setting, theta = design.setting, design.centre
         if design.beliefs.bayesian:
-            theta = design.priors.thetas(design.priors.draw(1, rng))
+            theta = design.priors.to_theta(design.priors.draw(1, rng))
         holds = False
         if self.require:
             time, reliability = self.require
@@ -62,25 +63,28 @@ class Trial:
             outcome = _Outcome(float(np.exp(design.log_life(theta)[0, 0])), holds)
             try:
                 fit, doubtful = self._fit(theta[0], rng)
-                life = fit.interval(fit.questions.quantile(setting.p, setting.use), self.prob)
-                meets = fit.meets(*self.require, setting.use, 0.0) if self.require else np.nan
+                life = fit.interval(
+                    Quantities(fit.core.life).quantile(setting.p, setting.use), self.prob
+                )
+                meets = fit.meets(self.require, setting.use, 0.0) if self.require else np.nan
             except FitError as error:
-                return outcome._replace(reason=str(error).partition(":")[0])
+                return outcome._replace(reason=error.cause)
         if not 0 < life["estimate"].iloc[0] < np.inf:
             return outcome._replace(reason="the estimate of life is 0 or infinite")
-        links = fit.engine.parameters.links(fit.best, familiar=False).mean(axis=0)
+        links = fit.core.parameters.links(fit.best, derived=False).mean(axis=0)
         estimate, lower, upper = life.iloc[0]
         return _Outcome(outcome.truth, holds, estimate, lower, upper, meets, links, doubtful)
 
-    def _fit(self, theta: Array, rng: np.random.Generator) -> tuple[LifeEstimate, bool]:
+    def _fit(self, theta: Array, rng: np.random.Generator) -> tuple[Estimate, bool]:
         """The analysis of a test at this truth, and whether it came with a warning."""
-        simulator = Simulator(self.design.engine, self.design.setting.watch.censoring)
+        core = core_of(self.design.model)
+        simulator = core.simulator(self.design.setting.watch.censoring)
         if self.sampling is None:
-            top = simulator.engine.maximum(simulator.rows(theta, rng))
-            return Likeliest(simulator.engine, top.theta, top.cov, top.value), bool(top.warnings)
-        engine = life_engine(self.model.with_data(simulator.data(theta, rng)))
-        sampled = Sampled(engine, *engine.prior.sample(self.sampling, rng, reported(engine)))
-        return sampled, bool(sampled.diagnostics.warnings())
+            top = simulator.observations(theta, rng).maximum()
+            return Wald(core, top.theta, top.cov, top.value), bool(top.warnings)
+        core = core_of(self.model.with_data(simulator.data(theta, rng)))
+        chains = Chains(core, *core.inference.sample(self.sampling, rng))
+        return chains, bool(chains.diagnostics.warnings())
 
 
 class PlanSimulation(Shown):
@@ -161,7 +165,7 @@ class PlanSimulation(Shown):
             time, reliability = trial.require
             facts["requirement"] = f"a reliability of {reliability:g} at the time {number(time)}"
         facts["seed"] = str(self.random_seed)
-        title = f"{self.n:,} simulated tests: {design.engine.title}"
+        title = f"{self.n:,} simulated tests: {design.structure.title}"
         return Page(title, facts, self.summary(), self.warnings)
 
 
@@ -181,6 +185,6 @@ def fitted_lives(simulation: PlanSimulation, at: Conditions, most: int) -> Array
     design, links = simulation._trial.design, simulation._links[:most]
     if not links:
         return np.empty((0, at.size))
-    thetas = design.engine.parameters.unlink(np.array(links))
+    thetas = design.structure.parameters.unlink(np.array(links))
     with np.errstate(over="ignore"):
         return np.exp(design.log_life(thetas, at))

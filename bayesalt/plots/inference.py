@@ -13,12 +13,12 @@ from scipy.stats import norm
 from bayesalt import drawing
 from bayesalt.common.arguments import Array
 from bayesalt.common.display import number
+from bayesalt.core.parameters import Parameters
+from bayesalt.core.prior import NoPriorDraws
 from bayesalt.drawing import MAIN, USE, Canvas, finish, log_scale, plain
 from bayesalt.errors import DataError, unknown
-from bayesalt.fits.bayesian import Bayesian, support_of
+from bayesalt.fits.bayesian import Bayesian, sensitivity_of
 from bayesalt.fits.fit import life_estimate
-from bayesalt.fits.interface import NoPriorDraws
-from bayesalt.fits.parameters import Parameters
 from bayesalt.fits.result import Result, estimate_of
 from bayesalt.fits.sensitivity import NOTHING
 from bayesalt.fits.wald import Wald
@@ -48,15 +48,15 @@ def parameters(
     be more than twelve panels.
     """
     estimate = life_estimate(_posterior(posterior, "this plot"), "a plot of parameters")
-    engine = estimate.engine
-    quantity, support = engine.parameters.quantity(), engine.parameters.support
-    chosen = _chosen(engine.parameters, names)
+    core = estimate.core
+    quantity, support = core.parameters.quantity(), core.parameters.support
+    chosen = _chosen(core.parameters, names)
     point = estimate_of(mle) if isinstance(mle, Result) else None
     if mle is not None:
-        if not isinstance(point, Wald) or point.engine.parameters.names != engine.parameters.names:
+        if not isinstance(point, Wald) or point.core.parameters.names != core.parameters.names:
             raise DataError("mle must be the MLE or MAP of a model with the same parameters")
-        own = point.engine.parameters
-        centres, errors = point.point(own.quantity()), point.deviations(familiar=False)
+        own = point.core.parameters
+        centres, errors = point.point(own.quantity()), point.parameter_errors(derived=False)
 
     def shown(values: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -65,10 +65,10 @@ def parameters(
     logged, panels = support.positive[: len(quantity.index)], _panels(ax, len(chosen))
     draws, prior = shown(quantity.values(estimate.thetas)), None
     with suppress(NoPriorDraws):
-        x = engine.prior.draw(20_000, np.random.default_rng(0))
-        prior = shown(quantity.values(engine.prior.thetas(x)))
+        x = core.prior.draw(20_000, np.random.default_rng(0))
+        prior = shown(quantity.values(core.prior.to_theta(x)))
     for name, panel in zip(chosen, panels):
-        i = engine.parameters.names.index(name)
+        i = core.parameters.names.index(name)
         low, high = np.quantile(draws[:, i], [0.001, 0.999])
         if mle is not None:
             centre, error = shown(centres)[i], errors[i] / (centres[i] if logged[i] else 1.0)
@@ -91,7 +91,7 @@ def parameters(
             panel.set_xticks(np.log(ticks), [number(tick) for tick in ticks])
         else:
             panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        figure = finish(panel, engine.parameters.label(name), "density", "", legend=False)
+        figure = finish(panel, core.parameters.label(name), "density", "", legend=False)
     panels[0].legend(
         frameon=False, fontsize="small", ncols=3, loc="lower left", bbox_to_anchor=(0, 1)
     ).set_in_layout(False)
@@ -148,14 +148,11 @@ def sensitivity(
 
     Each pair has a scale of its own, which is logarithmic for a positive quantity.
     """
-    bayesian = _posterior(posterior, "sensitivity")
-    table, ax = (
-        bayesian.sensitivity(at, threshold=threshold, prob=prob, mission=mission),
-        drawing.axes(ax),
-    )
+    found = sensitivity_of(_posterior(posterior, "sensitivity"), at, threshold, prob, mission)
+    table, ax = found.table, drawing.axes(ax)
     columns = ["estimate", "lower", "upper"]
     pairs = np.array([table[columns], table[[f"reference_{name}" for name in columns]]])
-    links = support_of(bayesian, at, mission).link(pairs.transpose(0, 2, 1))
+    links = found.support.link(pairs.transpose(0, 2, 1))
     finite = np.where(np.isfinite(links), links, np.nan)
     low, high = np.nanmin(finite, axis=(0, 1)), np.nanmax(finite, axis=(0, 1))
     places = ((links - low) / np.maximum(high - low, 1e-300)).clip(-0.08, 1.08)
@@ -177,7 +174,7 @@ def sensitivity(
                     size="small",
                     color=colour,
                 )
-    verdicts = table["diagnosis"].str.split("[:;]").str[0]
+    verdicts = {name: diagnosis.headline for name, diagnosis in found.diagnoses.items()}
     ax.set_yticks(
         np.arange(len(table)), [f"{plain(name)}\n{one}" for name, one in verdicts.items()]
     )

@@ -6,14 +6,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayesalt import drawing
-from bayesalt.checks.adequacy import cox_snell, fitted_density, observed_survival, predictive_check
+from bayesalt.checks.adequacy import (
+    fitted_density,
+    observed_survival,
+    predictive_check,
+    residual_rows,
+)
 from bayesalt.common.arguments import Array, Seed
+from bayesalt.core.parameters import Params
 from bayesalt.drawing import USE, Canvas, finish, log_scale, plain, time_label
 from bayesalt.errors import DataError, FitError, listing, unknown
 from bayesalt.fits.fit import life_estimate
-from bayesalt.fits.model import Model, engine_of
-from bayesalt.fits.parameters import Params
+from bayesalt.fits.model import Model, core_of
 from bayesalt.fits.result import Result, estimate_of
+from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.parts import nonparametric
 from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.schedules import Schedule
@@ -33,8 +39,8 @@ def predictive(
     Each level has a panel. The solid steps are observed, and the dashed ones the simulated median.
     """
     table = predictive_check(fit, n, censoring=censoring, prob=prob, random_seed=random_seed)
-    test = estimate_of(fit).engine.test
-    levels = drawing.coloured_levels(test)
+    experiment = experiment_of(estimate_of(fit).core)
+    levels = drawing.coloured_levels(experiment)
     drawn = drawing.panels(ax, len(levels))
     for panel, (level, colour) in zip(drawn, levels):
         part = table.loc[level.name]
@@ -48,23 +54,27 @@ def predictive(
             log_scale(panel, "x", 4)
         drawing.mark_changes(panel, level.at.schedules)
     names = [level.name for level, _ in levels]
-    figure = drawing.finish_panels(drawn, names, time_label(test.data), "fraction surviving")
+    figure = drawing.finish_panels(drawn, names, time_label(experiment.data), "fraction surviving")
     drawn[0].legend(frameon=False, fontsize="small", loc="lower left")
     return figure
 
 
 def residuals(fit: Result, ax: Canvas = None) -> Figure:
     """Cox-Snell residuals by level. If the model is right, the points follow the diagonal."""
-    rows, test, ax = cox_snell(fit), estimate_of(fit).engine.test, drawing.axes(ax)
-    rows = test.pooled(rows)
-    for level, colour in drawing.coloured_levels(test):
+    rows, experiment, ax = (
+        residual_rows(fit),
+        experiment_of(estimate_of(fit).core),
+        drawing.axes(ax),
+    )
+    rows = experiment.pooled(rows)
+    for level, colour in drawing.coloured_levels(experiment):
         curve = nonparametric.estimate(rows.where(rows.group == level.number))
         curve = curve.scaled(np.exp(-curve.entry))
         if curve.times.size:
             seen = -np.log1p(-curve.plotting_positions)
             ax.plot(curve.times, seen, "o", color=colour, markersize=4, label=plain(level.name))
     if not ax.lines:
-        raise FitError("no unit failed, so there are no residuals to draw")
+        raise FitError("no unit failed, so there are no residuals to draw", code="no_failures")
     ax.set(xscale="log", yscale="log")
     ends = [min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])]
     ax.plot(ends, ends, color="0.4", linewidth=1, zorder=1)
@@ -88,8 +98,8 @@ def histogram(
     """
     if not fits:
         raise DataError("histogram takes one fit or more")
-    test = life_estimate(fits[0], "a fitted density").engine.test
-    known = {test.by_level.tested.key(one.number): one for one in test.levels()}
+    experiment = experiment_of(life_estimate(fits[0], "a fitted density").core)
+    known = {experiment.by_level.tested.key(one.number): one for one in experiment.levels()}
     if level is not None and level not in known:
         raise DataError(f"there is no level {level!r}, only {listing(known)}")
     shown = (
@@ -107,27 +117,27 @@ def histogram(
     ax.stairs(heights, edges, fill=True, color="0.82", label="observed")
     t = np.linspace(0, end, 200)[1:]
     for fit in fits:
-        name = f"{life_estimate(fit, 'a fitted density').engine.distribution}, {fit.title.lower()}"
+        name = f"{life_estimate(fit, 'a fitted density').core.life.name}, {fit.title.lower()}"
         ax.plot(t, fitted_density(fit, t, shown.at), label=plain(name))
     if truth is not None:
         ax.plot(t, fitted_density(fits[0], t, shown.at, truth), "k--", linewidth=1, label="truth")
     ax.set_ylim(0, min(ax.get_ylim()[1], 2 * heights.max() or np.inf))
     return finish(
         ax,
-        time_label(test.data),
-        drawing.rate_label(test.data, "density"),
+        time_label(experiment.data),
+        drawing.rate_label(experiment.data, "density"),
         f"Failure times: {shown.name}",
     )
 
 
 def schedule(source: Model | Result, stress: str | None = None, ax: Canvas = None) -> Figure:
     """A step-stress model's, or fit's, stress over time, with its failures and survivors."""
-    test = engine_of(source.model if isinstance(source, Result) else source).test
-    if not test.tested.schedules:
-        raise FitError("only a step-stress model has a schedule to draw")
-    names = list(test.tested.schedules[0].levels)
+    experiment = experiment_of(core_of(source.model if isinstance(source, Result) else source))
+    if not experiment.tested.schedules:
+        raise FitError("only a step-stress model has a schedule to draw", code="not_applicable")
+    names = list(experiment.tested.schedules[0].levels)
     if not names:
-        raise FitError("the schedule sets no stress to draw")
+        raise FitError("the schedule sets no stress to draw", code="not_applicable")
     name = stress or names[0]
     if name not in names:
         raise unknown("scheduled stress", name, names)
@@ -137,7 +147,7 @@ def schedule(source: Model | Result, stress: str | None = None, ax: Canvas = Non
         values = path.stress_at(times)[name]
         return [plain(value) for value in values] if values.dtype == object else values
 
-    for level, colour in drawing.coloured_levels(test):
+    for level, colour in drawing.coloured_levels(experiment):
         (path,), rows = level.at.schedules, level.rows
         end = rows.time.max()
         corners = path.staircase(np.array([end])).ends if path.period else path.changes
@@ -147,12 +157,14 @@ def schedule(source: Model | Result, stress: str | None = None, ax: Canvas = Non
             t,
             heights(path, t),
             color=colour,
-            label=plain(level.name) if test.tested.labels else None,
+            label=plain(level.name) if experiment.tested.labels else None,
         )
         for chosen, marker, shade in ((rows.failed, "x", USE), (~rows.failed, ">", "0.2")):
             ax.plot(rows.time[chosen], heights(path, rows.time[chosen]), marker, color=shade)
-    ax.plot([], [], "x", color=USE, label=f"{test.data.failures:,} failures")
-    ax.plot([], [], ">", color="0.2", label=f"{test.data.survivors:,} survivors")
-    if name not in test.stresses:  # It only numbers the steps.
-        ax.set_yticks(test.tested.schedules[0].levels[name])
-    return finish(ax, time_label(test.data), drawing.stress_label(test, name), "Stress schedule")
+    ax.plot([], [], "x", color=USE, label=f"{experiment.data.failures:,} failures")
+    ax.plot([], [], ">", color="0.2", label=f"{experiment.data.survivors:,} survivors")
+    if name not in experiment.stresses:  # It only numbers the steps.
+        ax.set_yticks(experiment.tested.schedules[0].levels[name])
+    return finish(
+        ax, time_label(experiment.data), drawing.stress_label(experiment, name), "Stress schedule"
+    )

@@ -1,4 +1,4 @@
-"""Plots that only some kinds of model have. The model draws them: see `Engine.figures`."""
+"""Plots that only some kinds of model have. The model draws them: see `Display`."""
 
 from collections.abc import Callable
 
@@ -12,12 +12,15 @@ from bayesalt.parts.conditions import At
 
 def _own(fit: Result, name: str) -> Callable[..., Figure]:
     if not isinstance(fit, Result):
-        raise FitError(f"plots.{name} takes a fit, not a {type(fit).__name__}")
-    engine = estimate_of(fit).engine
-    if name not in (figures := engine.figures()):
         raise FitError(
-            f"this model ({engine.title}) has no {name} to draw; the plots of its own are: "
-            f"{listing(figures) or 'none'}"
+            f"plots.{name} takes a fit, not a {type(fit).__name__}", code="not_applicable"
+        )
+    description = estimate_of(fit).core.description
+    if name not in (figures := description.display().figures()):
+        raise FitError(
+            f"this model ({description.title}) has no {name} to draw; the plots of its own are: "
+            f"{listing(figures) or 'none'}",
+            code="not_applicable",
         )
     return figures[name].draw
 

@@ -40,13 +40,16 @@ def plan(
     together from use to the most severe level, and ``stress`` names the one on the axis.
     """
     design = design_of(_checked(plan))
-    test, setting, table = design.engine.test, design.setting, plan.table
-    if not test.stresses or not all(one.numeric for one in test.relations.values()):
-        raise FitError("this plot needs stresses that are numbers: see the plan's table instead")
-    if (name := stress or test.stresses[0]) not in test.stresses:
-        raise unknown("stress", name, test.stresses)
-    region = Region(test.relations, setting.use, severest(design, table))
-    at = region.at(np.linspace(0, 1, 40)[:, None].repeat(len(test.stresses), axis=1))
+    experiment, setting, table = design.structure.experiment, design.setting, plan.table
+    if not experiment.stresses or not all(one.numeric for one in experiment.relations.values()):
+        raise FitError(
+            "this plot needs stresses that are numbers: see the plan's table instead",
+            code="not_applicable",
+        )
+    if (name := stress or experiment.stresses[0]) not in experiment.stresses:
+        raise unknown("stress", name, experiment.stresses)
+    region = Region(experiment.relations, setting.use, severest(design, table))
+    at = region.at(np.linspace(0, 1, 40)[:, None].repeat(len(experiment.stresses), axis=1))
     x, ax = at.fixed[name], drawing.axes(ax)
     if lines:
         simulation = plan.simulate(lines, random_seed=random_seed, progressbar=False)
@@ -67,10 +70,10 @@ def plan(
     if setting.watch.end < np.inf:
         ax.axhline(setting.watch.end, color="0.35", linestyle="--", lw=0.9, label="end of the test")
     ax.margins(0.08)
-    own_scale(ax, test.relations[name], np.sort(x))
+    own_scale(ax, experiment.relations[name], np.sort(x))
     log_scale(ax, "y")
     y = f"time by which {100 * setting.p:g}% fail"
-    return finish(ax, drawing.stress_label(test, name), y, f"Test plan: {setting.question}")
+    return finish(ax, drawing.stress_label(experiment, name), y, f"Test plan: {setting.question}")
 
 
 def plan_sensitivity(plan: Plan, ratios: Ratios = None, ax: Canvas = None) -> Figure:

@@ -22,8 +22,8 @@ from bayesalt.drawing import (
 )
 from bayesalt.errors import DataError, FitError, once, unknown
 from bayesalt.fits.fit import for_drawing, life_estimate
-from bayesalt.fits.questions import one_condition
 from bayesalt.fits.result import Result
+from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.parts.conditions import At
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.relations import Categorical, Relation, label
@@ -49,17 +49,19 @@ def life_stress(
     median is drawn with its interval, and a number beside a mark counts the units there. Other
     stresses are held at ``at``, to which the levels' medians are moved by the fit.
     """
-    engine = life_estimate(fit := for_drawing(fit), "a plot of life against stress").engine
-    test = engine.test
-    if not test.stresses:
-        raise FitError("this model has no relation between stress and life to draw")
-    name = stress or test.stresses[0]
-    if name not in test.stresses:
-        raise unknown("stress", name, test.stresses)
-    relation, tested = test.relations[name], test.seen[name]
-    if at is None and len(test.stresses) > 1:
+    core = life_estimate(fit := for_drawing(fit), "a plot of life against stress").core
+    experiment = experiment_of(core)
+    if not experiment.stresses:
+        raise FitError(
+            "this model has no relation between stress and life to draw", code="not_applicable"
+        )
+    name = stress or experiment.stresses[0]
+    if name not in experiment.stresses:
+        raise unknown("stress", name, experiment.stresses)
+    relation, tested = experiment.relations[name], experiment.seen[name]
+    if at is None and len(experiment.stresses) > 1:
         raise DataError("give at=, so that the other stresses can be held there")
-    where = None if at is None else one_condition(engine, at)
+    where = None if at is None else core.life.factors.one_condition(at)
     if where is not None and where.schedules:
         raise DataError("life against stress needs a constant use stress")
     held, ax = {k: v.tolist()[0] for k, v in where.fixed.items()} if where else {}, drawing.axes(ax)
@@ -80,25 +82,25 @@ def life_stress(
             places = _places(relation, x)
             ax.vlines(places, table["lower"], table["upper"], color=colour, lw=6, alpha=0.3)
             ax.plot(places, table["estimate"].to_numpy(), "_", color=colour, ms=18, label=title)
-    if len(test.stresses) == 1 and not test.tested.schedules:
-        _units(ax, test, relation, tested)
+    if len(experiment.stresses) == 1 and not experiment.tested.schedules:
+        _units(ax, experiment, relation, tested)
     if relation.numeric:
         _levels(ax, fit, name, held, prob)
         if where is not None:
             ax.axvline(held[name], color=USE, linestyle=":", label=plain(use_label(where)))
         own_scale(ax, relation, x)
     log_scale(ax, "y")
-    across = drawing.stress_label(test, name)
+    across = drawing.stress_label(experiment, name)
     across += f", on the {relation.name} scale" if np.isfinite(relation.floor) else ""
-    return finish(ax, across, time_label(test.data, "life"), "Life against stress")
+    return finish(ax, across, time_label(experiment.data, "life"), "Life against stress")
 
 
 def _places(relation: Relation, values: Array) -> Array | list[str]:
     return values if relation.numeric else [plain(label(value)) for value in values]
 
 
-def _units(ax: Axes, test: Experiment, relation: Relation, tested: Array) -> None:
-    rows = test.rows.where(test.rows.time > 0)
+def _units(ax: Axes, experiment: Experiment, relation: Relation, tested: Array) -> None:
+    rows = experiment.rows.where(experiment.rows.time > 0)
     found = "found failed" if rows.inspected.any() else "failures"
     for own, marker, kind in ((rows.failed, "x", found), (~rows.failed, "^", "survivors")):
         if not own.any():

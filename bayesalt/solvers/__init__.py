@@ -1,1 +1,1 @@
-"""Optimiser, sampler and profile. Arrays go in and arrays come out; no model is known here."""
+"""Optimisers, the profile, quadrature and roots. Arrays go in and come out; no model is known."""

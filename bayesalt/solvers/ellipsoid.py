@@ -38,14 +38,14 @@ class Ellipsoid:
     z: float
     size: int
 
-    def rivals(self, g: Quantity) -> Array:
+    def other_extremes(self, g: Quantity) -> Array:
         """A theta towards each extreme of a smooth ``g`` to which its slope does not point."""
         return self._thetas(self._headings(g)[1:])
 
     @np.errstate(all="ignore")
     def extreme(self, quantity: Quantity, i: int) -> float:
         """The farthest value of entry i's link."""
-        g = quantity.guided(self.theta).entry(i)
+        g = quantity.surrogate_at(self.theta).entry(i)
         points = self._headings(g)
         visited = [0 * points[:1], points]
         for _ in range(_ROUNDS):
@@ -57,7 +57,7 @@ class Ellipsoid:
                 break
             points = _distinct(moved[np.argsort(-heights.max(axis=1), kind="stable")])
             visited.append(points)
-            g = quantity.guided(self._thetas(points[0])).entry(i)
+            g = quantity.surrogate_at(self._thetas(points[0])).entry(i)
         links = quantity.link(self._thetas(np.vstack(visited)))[:, i]
         return (np.fmax if self.z > 0 else np.fmin).reduce(links)
 

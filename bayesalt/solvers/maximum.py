@@ -1,17 +1,34 @@
 """Find the maximum of a likelihood, and make sure that it is one."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array, Objective
-from bayesalt.errors import FitError
+from bayesalt.errors import FitError, Note
 from bayesalt.solvers.newton import Optimum, information, maximise, noise, spectrum
 
 _BOUNDED = 1.92  # The fall in log-likelihood that closes a 95% interval.
 _LEVEL = 300.0  # A standard error, in theta's units, at which a direction has no curvature.
 _SUSPECT = 3.0  # A standard error at which a parameter is profiled whatever the model.
+
+
+type EdgeKind = Literal["bound", "spread", "threshold"]
+
+
+class Edge(NamedTuple):
+    """A closed end of the range of one entry of theta, at which a maximum may lie.
+
+    A ``spread`` is the log of a standard deviation, whose ``limit`` stands for 0. The MLE of a
+    ``threshold`` is always on its edge, which the data set, so likelihood theory does not hold.
+    """
+
+    slot: int
+    limit: float
+    kind: EdgeKind = "bound"
+    name: str = ""
 
 
 class Space(NamedTuple):
@@ -31,7 +48,7 @@ class Space(NamedTuple):
         Where theta's entries are not of about unit size, or are all but collinear: the search moves
         in z, with ``theta = frame @ z``. It must leave the entries that have limits as they are.
     edges
-        The entries and limits that stand for the closed end of a range. A maximum may lie there.
+        The limits at which a maximum may lie.
     """
 
     names: Sequence[str]
@@ -40,7 +57,18 @@ class Space(NamedTuple):
     fragile: Sequence[int] = ()
     shape: int | None = None
     frame: Array | None = None
-    edges: Sequence[tuple[int, float]] = ()
+    edges: Sequence[Edge] = ()
+
+    def holding(self, slots: ArrayLike, values: ArrayLike) -> "Space":
+        """With some entries held at these values."""
+        held, low, high = np.atleast_1d(slots), self.low.copy(), self.high.copy()
+        low[held] = high[held] = values
+        return self._replace(
+            low=low,
+            high=high,
+            shape=None if self.shape in held.tolist() else self.shape,
+            edges=[edge for edge in self.edges if edge.slot not in held],
+        )
 
 
 def framed(objective: Objective, frame: Array, origin: Array | float = 0.0) -> Objective:
@@ -62,18 +90,26 @@ class Maximum(NamedTuple):
     theta: Array
     value: float
     cov: Array
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     collinearity: float = 1.0
 
 
 def find_maximum(
-    objective: Objective, starts: Iterable[Array], space: Space, *, probe: bool = True
+    objective: Objective,
+    starts: Iterable[Array],
+    space: Space,
+    *,
+    probe: bool = True,
+    level: float = _LEVEL,
 ) -> Maximum:
-    """Climb from each start in turn until one ends at a maximum that no other start exceeds."""
+    """Climb from each start in turn until one ends at a maximum that no other start exceeds.
+
+    A direction whose standard error is above ``level`` is taken to have no curvature at all.
+    """
     if (frame := space.frame) is not None:
         points = (np.linalg.solve(frame, start) for start in starts)
         top = find_maximum(
-            framed(objective, frame), points, space._replace(frame=None), probe=probe
+            framed(objective, frame), points, space._replace(frame=None), probe=probe, level=level
         )
         return top._replace(theta=frame @ top.theta, cov=frame @ top.cov @ frame.T)
     failures: list[tuple[float, FitError]] = []
@@ -81,8 +117,8 @@ def find_maximum(
         end = maximise(objective, start, space.low, space.high)
         try:
             if narrowed := _on_edge(objective, start, end, space):
-                return find_maximum(objective, [end.x], narrowed, probe=probe)
-            found = _verify(objective, start, end, space)
+                return find_maximum(objective, [end.x], narrowed, probe=probe, level=level)
+            found = _verify(objective, start, end, space, level)
             best = max((value for value, _ in failures), default=-np.inf)
             if found.value >= best - 1e-6:
                 return _probe(objective, found, space) if probe else found
@@ -94,24 +130,23 @@ def find_maximum(
 @np.errstate(all="ignore")
 def _on_edge(objective: Objective, start: Array, end: Optimum, space: Space) -> Space | None:
     """The space with an entry held on an edge, if the climb has levelled off towards one."""
-    for slot, limit in space.edges:
+    for slot, limit, *_ in (edge for edge in space.edges if edge.kind != "threshold"):
         outer, inner = end.x.copy(), end.x.copy()
         outer[slot], inner[slot] = limit, start[slot]
         value, grad = objective(outer)
         level = abs(value - end.value) < 1e-6 and abs(grad[slot]) < 1e-6
         if level and objective(inner)[0] < value - 1e-6:
-            low, high = space.low.copy(), space.high.copy()
-            low[slot] = high[slot] = limit
-            return space._replace(
-                low=low, high=high, edges=[one for one in space.edges if one[0] != slot]
-            )
+            return space.holding(slot, limit)
     return None
 
 
 def _runaway(space: Space, slot: int) -> FitError:
     return FitError(
-        f"no finite MLE of {space.names[slot]}: the likelihood keeps rising, or stays level, as it "
-        "runs off. These data cannot bound it: use a simpler model, or sample() with a prior"
+        f"no finite MLE of {space.names[slot]}",
+        "the likelihood keeps rising, or stays level, as it runs off. These data cannot bound it: "
+        "use a simpler model, or sample() with a prior",
+        code="no_finite_mle",
+        parameter=space.names[slot],
     )
 
 
@@ -122,9 +157,15 @@ def _culprit(direction: Array) -> int:
     return int(size.argmax())
 
 
-def _verify(objective: Objective, start: Array, end: Optimum, space: Space) -> Maximum:
+def _verify(
+    objective: Objective, start: Array, end: Optimum, space: Space, level: float
+) -> Maximum:
     if not np.isfinite(end.value):
-        raise FitError("the likelihood is not finite at the starting values: check the data")
+        raise FitError(
+            "the likelihood is not finite at the starting values",
+            "check the data",
+            code="not_finite",
+        )
     free = np.flatnonzero(space.low < space.high)
     at_limit = free[(end.x[free] <= space.low[free]) | (end.x[free] >= space.high[free])]
     if at_limit.size:
@@ -132,7 +173,11 @@ def _verify(objective: Objective, start: Array, end: Optimum, space: Space) -> M
     if not end.converged:
         if np.abs(end.x - start).max() > 4:
             raise _runaway(space, _culprit(end.x - start))
-        raise FitError("the search for the MLE did not converge: try a simpler model, or sample()")
+        raise FitError(
+            "the search for the MLE did not converge",
+            "try a simpler model, or sample()",
+            code="not_converged",
+        )
     matrix = information(objective, end, free)
     if not np.isfinite(matrix).all():
         raise _runaway(space, _culprit(end.x - start))
@@ -140,7 +185,7 @@ def _verify(objective: Objective, start: Array, end: Optimum, space: Space) -> M
     axes = np.zeros((end.x.size, free.size))
     axes[free] = scales[:, None] * vectors / np.sqrt(np.maximum(values, 1e-14))
     cov = axes @ axes.T
-    if values[0] < 1e-9 or cov.diagonal().max() > _LEVEL**2:
+    if values[0] < 1e-9 or cov.diagonal().max() > level**2:
         raise _runaway(space, _culprit(axes[:, np.abs(axes).max(axis=0).argmax()]))
     return Maximum(end.x, end.value, cov, (), values[-1] / values[0])
 
@@ -155,7 +200,7 @@ def _probe(objective: Objective, top: Maximum, space: Space, restarts: int = 3) 
     slack, notes = 1e-6 + 100 * noise(top.value), []
     for slot in sorted((slot for slot in doubtful if free[slot]), reverse=True):
         for side in (-1.0, 1.0):
-            path = _walk(objective, top, space, slot, side)
+            path = _outwards(objective, top, space, slot, side)
             if (
                 path[-1].value < top.value - _BOUNDED
                 and max(p.value for p in path) < top.value + slack
@@ -176,36 +221,56 @@ def _probe(objective: Objective, top: Maximum, space: Space, restarts: int = 3) 
     return top._replace(warnings=tuple(dict.fromkeys(notes)))
 
 
-def _walk(
+def walk(
+    objective: Objective,
+    start: Array,
+    space: Space,
+    slot: int,
+    values: Iterable[float],
+    tolerance: float,
+    heading: Array | None = None,
+) -> Iterator[Optimum]:
+    """The profile of one entry: the maxima with it held at each value in turn.
+
+    Given the ridge's first ``heading``, each climb starts where a straight ridge would lead.
+    """
+    point = start
+    for value in values:
+        _, low, high, *_ = space.holding(slot, value)
+        guess = point if heading is None else point + heading * (value - point[slot])
+        end = maximise(objective, guess, low, high, tolerance)
+        if heading is not None and not end.converged:  # The straight line may have left the ridge.
+            again = maximise(objective, point, low, high, tolerance)
+            end = again if not again.value < end.value else end
+        yield end
+        heading = None if heading is None else (end.x - point) / (end.x[slot] - point[slot])
+        point = end.x
+
+
+def _outwards(
     objective: Objective, top: Maximum, space: Space, slot: int, side: float
 ) -> list[Optimum]:
     """Points on the profile, ever farther out, up to the first that has fallen far enough."""
     error = np.sqrt(top.cov[slot, slot])
     limit = space.high[slot] if side > 0 else space.low[slot]
     reach = min(abs(limit - top.theta[slot]), max(30.0, 6 * error))
-    low, high = space.low.copy(), space.high.copy()
-    path: list[Optimum] = []
-    point, heading, distance = top.theta, top.cov[slot] / error**2, min(2.5 * error, 1.5, reach)
-    while True:
-        low[slot] = high[slot] = top.theta[slot] + side * distance
-        guess = point + heading * (low[slot] - point[slot])
-        end = maximise(objective, guess, low, high, tolerance=1e-8)
-        if not end.converged:  # The straight line may have left the ridge.
-            again = maximise(objective, point, low, high, tolerance=1e-8)
-            end = again if not again.value < end.value else end
-        if not np.isfinite(end.value):
-            return [*path, end._replace(value=-np.inf)]
-        path.append(end)
-        if top.value - end.value > _BOUNDED or distance >= reach:
-            return path
-        point, heading = end.x, (end.x - point) / (end.x[slot] - point[slot])
-        distance = min(1.7 * distance, reach)
+    distances = [min(2.5 * error, 1.5, reach)]
+    while distances[-1] < reach:
+        distances.append(min(1.7 * distances[-1], reach))
+    values, path = top.theta[slot] + side * np.array(distances), list[Optimum]()
+    for end in walk(objective, top.theta, space, slot, values, 1e-8, top.cov[slot] / error**2):
+        path.append(end if np.isfinite(end.value) else end._replace(value=-np.inf))
+        if top.value - path[-1].value > _BOUNDED:
+            break
+    return path
 
 
-def _plateau(name: str, fall: float, slack: float) -> str:
+def _plateau(name: str, fall: float, slack: float) -> Note:
     far = f"only {max(fall, 0):.2g} lower" if fall > -slack else f"{-fall:.2g} higher"
-    return (
+    return Note(
         f"The MLE of {name} is barely bounded: on a plateau far from the estimate, the "
         f"log-likelihood is {far}. Wald intervals cannot be trusted; use mle.profile(), a simpler "
-        "model, or the posterior."
+        "model, or the posterior.",
+        "plateau",
+        name,
     )

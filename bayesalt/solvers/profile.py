@@ -14,7 +14,7 @@ import pandas as pd
 from bayesalt.common.arguments import Array, Objective
 from bayesalt.errors import FitError
 from bayesalt.solvers.ellipsoid import Ellipsoid, axes_of
-from bayesalt.solvers.maximum import Space, find_maximum, framed
+from bayesalt.solvers.maximum import Space, find_maximum, framed, walk
 from bayesalt.solvers.newton import maximise
 from bayesalt.solvers.quantity import Quantity
 
@@ -102,8 +102,8 @@ class Profiler:
             return _TAME * np.sinh(self._unlimited(tame, z).value)
         point, last = self.theta, np.nan
         for _ in range(10):
-            point, value, _ = self._unlimited(quantity.guided(point).entry(i), z)
-            if not quantity.guide or not np.isfinite(value):
+            point, value, _ = self._unlimited(quantity.surrogate_at(point).entry(i), z)
+            if not quantity.surrogate or not np.isfinite(value):
                 break
             value = quantity.link(point[None])[0, i]
             if not abs(value - last) >= 1e-5 and not np.isnan(last):
@@ -153,7 +153,7 @@ class Profiler:
         self, g: Quantity, z: float, found: _Point, spring: tuple[float, float]
     ) -> Array | None:
         """A theta that reaches as far as ``found`` by another way, and with more likelihood."""
-        starts = Ellipsoid(self.theta, axes_of(self.cov), z, self.theta.size).rivals(g)
+        starts = Ellipsoid(self.theta, axes_of(self.cov), z, self.theta.size).other_extremes(g)
         penalised, (_, low, high, *_) = self._penalised(g, *spring), self.space
         ends = [maximise(penalised, one, low, high, tolerance=1e-5) for one in starts]
         top = penalised(found.theta)[0] + 1e-4
@@ -167,21 +167,14 @@ class Profiler:
         penalised, lam = self._penalised(g, *spring), found.theta[slot]
         top = penalised(found.theta)[0]
         for others in (_LAMBDAS[lam + 0.3 < _LAMBDAS], _LAMBDAS[lam - 0.3 > _LAMBDAS][::-1]):
-            point, last = found.theta, top
-            for other in others[np.abs(others) <= self.space.high[slot]]:
-                _, low, high, *_ = self._holding(slot, other)
-                end = maximise(penalised, point, low, high, tolerance=1e-5)
+            allowed, last = others[np.abs(others) <= self.space.high[slot]], top
+            for end in walk(penalised, found.theta, self.space, slot, allowed, 1e-5):
                 if end.value > last + 1e-4:
                     return True
                 if not end.value > top - _HOPELESS:
                     break
-                point, last = end.x, end.value
+                last = end.value
         return False
-
-    def _holding(self, slot: int, value: float) -> Space:
-        low, high = self.space.low.copy(), self.space.high.copy()
-        low[slot] = high[slot] = value
-        return self.space._replace(low=low, high=high, shape=None, edges=())
 
     def _value_by_value(
         self, g: Quantity, z: float, found: _Point, slot: int, values: Array
@@ -193,7 +186,8 @@ class Profiler:
         tops, ends = {float(self.theta[slot]): self.theta}, [found]
 
         def shortfall(lam: float) -> float:
-            space, start = self._holding(slot, lam), tops[min(tops, key=lambda one: abs(one - lam))]
+            space = self.space.holding(slot, lam)._replace(shape=None, edges=())
+            start = tops[min(tops, key=lambda one: abs(one - lam))]
             try:
                 start = start.clip(space.low, space.high)
                 top = find_maximum(self.likelihood, [start], space, probe=False)

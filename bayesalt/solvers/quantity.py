@@ -20,7 +20,7 @@ class Quantity:
     ----------
     link
         Their values for each line of thetas, on a scale without bounds.
-    finish
+    inverse_link
         The monotone map from that scale to the one reported.
     near
         Gives, for an estimate, the same quantity on a scale where it is more nearly linear.
@@ -28,7 +28,7 @@ class Quantity:
         The entries to which likelihood theory for intervals does not apply.
     can_be_infinite
         Whether an entry, such as a mean life, is infinite for some finite theta.
-    guide
+    surrogate
         For a link whose slope at one point misleads. It gives, for a theta, a smooth function that
         rises as the link does around there.
     stepped
@@ -36,35 +36,37 @@ class Quantity:
         quantile is a staircase in theta. Its Wald interval is then its range over the ellipsoid.
     reach
         For a link that grows exponentially in a tail, as the log of a probability can: the values
-        beyond which ``finish`` no longer changes, so that no search need go there.
-    audit
+        beyond which ``inverse_link`` no longer changes, so that no search need go there.
+    validate
         Is given the thetas at which values are about to be reported, with the links there, and
         raises or warns if the model breaks down at them.
     """
 
     index: pd.Index
     link: Link
-    finish: Link = np.exp
+    inverse_link: Link = np.exp
     near: Callable[[Array], "Quantity"] | None = None
     irregular: Array | None = None
     can_be_infinite: bool = False
-    guide: Callable[[Array], Link] | None = None
+    surrogate: Callable[[Array], Link] | None = None
     stepped: bool = False
     reach: tuple[float, float] = (-np.inf, np.inf)
-    audit: Callable[[Array, Array], None] | None = None
+    validate: Callable[[Array, Array], None] | None = None
 
     def through(self, thetas_of: Link) -> "Quantity":
-        """The link and guide as functions of lines of z, which give thetas."""
+        """The link and surrogate as functions of lines of z, which give thetas."""
 
         def moved(link: Link) -> Link:
             return lambda z: link(thetas_of(z))
 
-        guide = self.guide
+        surrogate = self.surrogate
         return Quantity(
             self.index,
             moved(self.link),
             can_be_infinite=self.can_be_infinite,
-            guide=None if guide is None else lambda z: moved(guide(thetas_of(z[None])[0])),
+            surrogate=None
+            if surrogate is None
+            else lambda z: moved(surrogate(thetas_of(z[None])[0])),
             reach=self.reach,
         )
 
@@ -74,29 +76,43 @@ class Quantity:
         return replace(self, index=index, near=renamed)
 
     def entry(self, i: int) -> "Quantity":
-        return Quantity(self.index[[i]], lambda thetas: self.link(thetas)[:, [i]], self.finish)
+        return Quantity(
+            self.index[[i]], lambda thetas: self.link(thetas)[:, [i]], self.inverse_link
+        )
 
-    def guided(self, theta: Array) -> "Quantity":
-        """The guide around theta, as a quantity; the quantity itself if it needs none."""
-        return Quantity(self.index, self.guide(theta)) if self.guide else self
+    def surrogate_at(self, theta: Array) -> "Quantity":
+        """The surrogate around theta, as a quantity; the quantity itself if it needs none."""
+        return Quantity(self.index, self.surrogate(theta)) if self.surrogate else self
 
-    def audited(self, thetas: Array) -> Array:
+    def validated_link(self, thetas: Array) -> Array:
         """The links, for reporting."""
         links = self.link(thetas)
-        if self.audit:
-            self.audit(thetas, links)
+        if self.validate:
+            self.validate(thetas, links)
         return links
 
     @np.errstate(over="ignore")
     def values(self, thetas: Array) -> Array:
-        return self.finish(self.audited(thetas))
+        return self.inverse_link(self.validated_link(thetas))
 
-    @np.errstate(all="ignore")
     def linearise(self, theta: Array, steps: Array) -> tuple[Array, Array]:
         """The link at theta, and its derivative along each line of ``steps``."""
-        links = self.link(theta + np.vstack([0 * theta, steps, -steps]))
-        ahead, behind = links[1 : len(steps) + 1], links[len(steps) + 1 :]
-        return links[0], np.where(ahead == behind, 0.0, (ahead - behind) / 2)
+        return linearise(self.link, theta, steps)
+
+
+@np.errstate(all="ignore")
+def linearise(function: Link, x: Array, steps: Array) -> tuple[Array, Array]:
+    """A function of lines at x, and by central differences its change with each line of steps.
+
+    For many x at once, give them as lines: each step's changes then have a line for each.
+    """
+    offsets = np.vstack([np.zeros(steps.shape[1]), steps, -steps])
+    if x.ndim == 1:
+        values = function(x + offsets)
+    else:
+        values = np.array([function(x + offset) for offset in offsets])
+    ahead, behind = values[1 : len(steps) + 1], values[len(steps) + 1 :]
+    return values[0], np.where(ahead == behind, 0.0, (ahead - behind) / 2)
 
 
 def interval_table(index: pd.Index, estimate: Array, one: Array, other: Array) -> pd.DataFrame:
@@ -105,9 +121,13 @@ def interval_table(index: pd.Index, estimate: Array, one: Array, other: Array) -
     return Table({"estimate": estimate, "lower": lower, "upper": upper}, index=index)
 
 
-def percentiles(draws: Array, levels: float | Sequence[float]) -> Array:
+def percentiles(
+    draws: Array, levels: float | Sequence[float], weights: Array | None = None
+) -> Array:
     """Quantiles down each column, which do not interpolate towards an infinite draw."""
-    exact = np.quantile(draws, levels, axis=0, method="inverted_cdf")
+    exact = np.quantile(draws, levels, axis=0, method="inverted_cdf", weights=weights)
+    if weights is not None:
+        return exact
     with np.errstate(invalid="ignore"):
         smooth = np.quantile(draws, levels, axis=0)
     return np.where(np.isfinite(smooth), smooth, exact)

@@ -192,13 +192,15 @@ def test_the_flags_settle_it_too(capsys):
         assert "look like survivors" not in printed
 
 
+LIFE_TESTS = "circuit_boards device_a ic_device laminate_panel mylar tantalum_capacitors".split()
+
+
 @pytest.mark.filterwarnings("error::bayesalt.errors.DataWarning")
 @pytest.mark.parametrize(
     "path",
     [
         *sorted((ROOT / "bayesalt/data/sets").glob("*.csv")),
-        *sorted(OUTSIDE.glob("[!c]*.csv")),
-        *OUTSIDE.glob("circuit*.csv"),
+        *(path for path in sorted(OUTSIDE.glob("*.csv")) if path.stem in LIFE_TESTS),
         REFERENCE / "cases/lots.csv",
     ],
     ids=lambda path: path.stem,

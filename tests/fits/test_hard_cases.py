@@ -7,8 +7,8 @@ from helpers import FAMILIES, assert_clean, dataset, motorettes, shape_params
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
-from bayesalt.solvers import nuts
+from bayesalt.fits.model import core_of
+from bayesalt.sampling import nuts
 
 LINEAR = {"x": "linear"}
 
@@ -54,7 +54,7 @@ def test_a_ranking_of_few_early_failures_finishes_and_names_what_failed():
 def test_identical_rows_merge():
     lives = np.random.default_rng(1).exponential(20, 20_000)
     model = ba.ConstantStress(table(lives[lives < 1], [1.0] * (lives >= 1).sum()), "exponential")
-    assert engine_of(model).test.rows.weight.size == model.data.failures + 1
+    assert core_of(model).observations.rows.weight.size == model.data.failures + 1
     assert model.mle().params["intercept"] == pytest.approx(
         np.log(lives.clip(max=1).sum() / (lives < 1).sum())
     )

@@ -6,7 +6,7 @@ from helpers import USE, assert_clean, assert_mean, dataset, fluid, motorettes, 
 from scipy import optimize, stats
 
 import bayesalt as ba
-from bayesalt.solvers.kernel_target import KernelTarget
+from bayesalt.sampling.kernel_target import KernelTarget
 
 SURVREG = reference("survreg")
 TIMES, SURVIVED = np.array([3.0, 7, 8, 15, 21, 25, 25]), np.array([0, 0, 0, 0, 0, 1, 1], bool)

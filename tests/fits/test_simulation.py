@@ -5,8 +5,7 @@ from helpers import FAMILIES, dataset, motorettes, scipy_family, shape_params
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
-from bayesalt.fits.simulation import Simulator
+from bayesalt.fits.model import core_of
 from bayesalt.parts import nonparametric
 
 LINEAR, TRUTH = {"x": "linear"}, {"intercept": 2.0, "x": -0.5, "sigma": 0.7}
@@ -41,7 +40,7 @@ def test_a_scheme_is_inferred_from_the_test_that_it_gave(scheme):
     model = planned(20)
     refit = model.with_data(model.simulate(TRUTH, scheme, random_seed=1))
     assert refit.data.n == 40
-    assert str(Simulator(engine_of(refit), None)) == str(Simulator(engine_of(refit), scheme))
+    assert str(core_of(refit).simulator(None)) == str(core_of(refit).simulator(scheme))
 
 
 def test_a_hybrid_scheme_stops_at_whichever_comes_first():
@@ -75,11 +74,11 @@ def test_unplanned_withdrawals_are_asked_about_and_can_be_resampled():
 
 
 def test_the_schemes_of_real_tests_are_evident():
-    assert "150.0: TypeI(time=8064.0)" in str(Simulator(engine_of(motorettes()), None))
+    assert "150.0: TypeI(time=8064.0)" in str(core_of(motorettes()).simulator(None))
     cells = ba.ConstantStress(
         dataset("glass_capacitors"), stress={"celsius": "linear", "volts": "power"}
     )
-    assert str(Simulator(engine_of(cells), None)) == repr(ba.TypeII(4))
+    assert str(core_of(cells).simulator(None)) == repr(ba.TypeII(4))
 
 
 @pytest.mark.parametrize(
@@ -106,7 +105,7 @@ def test_nonparametric_survival_matches_scipy(inspected):
     )
     if inspected:  # Intervals so narrow that Turnbull's estimate must be Kaplan-Meier's.
         frame["lower"] -= 0.01 * frame["upper"].notna()
-    curve = nonparametric.estimate(engine_of(ba.ConstantStress(frame)).test.rows)
+    curve = nonparametric.estimate(core_of(ba.ConstantStress(frame)).observations.rows)
     np.testing.assert_allclose(curve.survival, stats.ecdf(data).sf.evaluate(curve.times), atol=1e-5)
 
 
@@ -118,5 +117,5 @@ def test_nonparametric_survival_allows_for_late_entry(width):
         "upper": upper,
         "entry": [0, 0, 2, 0, 3.5],
     }
-    curve = nonparametric.estimate(engine_of(ba.ConstantStress(table)).test.rows)
+    curve = nonparametric.estimate(core_of(ba.ConstantStress(table)).observations.rows)
     np.testing.assert_allclose(curve.survival, np.cumprod([2 / 3, 2 / 3, 2 / 3]), atol=1e-5)

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 import bayesalt as ba
-from bayesalt.solvers import nuts
+from bayesalt.sampling import nuts
 
 MANUAL = {"shape": pz.Gamma(6, 2), "life": ba.LifePrior(0.1, USE, ba.Between(1e4, 1e5))}
 VAGUE = {"intercept": pz.Normal(-10, 20), "sigma": pz.LogNormal(-0.5, 1.25)}

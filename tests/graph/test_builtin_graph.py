@@ -11,7 +11,7 @@ from pymc.model_graph import ModelGraph
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
+from bayesalt.fits.model import core_of
 
 STEPS = ba.Steps([1.2, 3.0], v=[1.0, 1.5, 2.5])
 LIFE = ba.LifePrior(0.1, USE, ba.Between(1e4, 1e5))
@@ -28,7 +28,7 @@ def graph_loglik(model, params, gradient=False):
     """The log-likelihood of the graph, with the parameters set by ``pm.do``."""
     symbols = {name: pytensor.tensor.dscalar() for name in params}
     lifetime = model.pymc_model["lifetime"]
-    logp = pm.logp(lifetime, engine_of(model).test.rows.time).sum()
+    logp = pm.logp(lifetime, core_of(model).observations.rows.time).sum()
     logp = pytensor.graph.graph_replace(logp, {model.pymc_model[k]: v for k, v in symbols.items()})
     outputs = [logp, *pytensor.grad(logp, list(symbols.values()))] if gradient else logp
     return pytensor.function(list(symbols.values()), outputs)(*params.values())
@@ -129,7 +129,7 @@ def test_a_life_prior_is_the_quantile_in_the_graph(family):
     model = motorettes(
         family, priors={"life": LIFE, "shape" if family == "weibull" else "sigma": pz.Gamma(6, 4)}
     )
-    names = ["life", *engine_of(model).parameters.names]
+    names = ["life", *core_of(model).parameters.names]
     life, *params = pm.draw([model.pymc_model[name] for name in names], random_seed=1)
     found = model.given(dict(zip(names[1:], params))).quantile(0.1, USE)
     assert found["estimate"].item() == pytest.approx(life)

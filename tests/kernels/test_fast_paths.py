@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
-from bayesalt.kernels import curves, flat, laws
+from bayesalt.fits.model import core_of
+from bayesalt.kernels import baselines, curves, flat
 from bayesalt.kernels.likelihood import log_likelihood
 from bayesalt.parts import lives
 from bayesalt.solvers.newton import maximise
@@ -32,7 +32,7 @@ def kernel_of(family, seed, size, varying):
     model = ba.ConstantStress(
         table, family, {"x": "power", "celsius": "eyring"}, sigma_stress=sigma
     )
-    return engine_of(model).kernel, rng.normal(0, 0.7, engine_of(model).parameters.size)
+    return core_of(model).structure.kernel, rng.normal(0, 0.7, core_of(model).parameters.size)
 
 
 CASES = st.tuples(
@@ -74,13 +74,14 @@ def one_term(law, exact, w):
 
 
 @pytest.mark.parametrize(
-    "law", [laws.SMALLEST_EXTREME, laws.LARGEST_EXTREME, laws.NORMAL, laws.LOGISTIC]
+    "law",
+    [baselines.SMALLEST_EXTREME, baselines.LARGEST_EXTREME, baselines.NORMAL, baselines.LOGISTIC],
 )
 @pytest.mark.parametrize("exact", [True, False])
 def test_each_term_keeps_its_digits_into_the_far_tails(law, exact):
     w = np.r_[np.sinh(np.linspace(-7.4, 7.4, 1501)), 29.999, 30, -29.999, 689.99, -689.99, ODD]
-    what = laws.DENSITY if exact else laws.SURVIVAL
-    expected = laws.standard(law, what, w, np.zeros(w.size))[:2]
+    what = baselines.DENSITY if exact else baselines.SURVIVAL
+    expected = baselines.standard(law, what, w, np.zeros(w.size))[:2]
     found = np.array([one_term(law, exact, one) for one in w]).T
     np.testing.assert_allclose(found[0], expected[0], 1e-12)
     np.testing.assert_allclose(found[1], expected[1], 1e-12, 1e-15 * exact)
@@ -90,7 +91,9 @@ def test_the_normal_tail_is_mpmaths():
     with mpmath.workdps(40):
         for w in np.linspace(-8, 29.9, 200):
             expected = float(mpmath.log(mpmath.ncdf(-w)))
-            assert one_term(laws.NORMAL, False, w)[0] == pytest.approx(expected, rel=2e-14, abs=0)
+            assert one_term(baselines.NORMAL, False, w)[0] == pytest.approx(
+                expected, rel=2e-14, abs=0
+            )
 
 
 @settings(max_examples=40)

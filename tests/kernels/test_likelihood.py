@@ -5,7 +5,7 @@ import pytest
 from helpers import FAMILIES, MIXED, scipy_family, shape_params
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
+from bayesalt.fits.model import core_of
 
 KELVIN = MIXED["x"] + 273.15
 LOCATIONS = {
@@ -32,11 +32,16 @@ def scipy_loglik(life):
 def assert_gradient(model, theta):
     steps = 1e-6 * np.eye(theta.size)
     slopes = [
-        (engine_of(model).likelihood(theta + h)[0] - engine_of(model).likelihood(theta - h)[0])
+        (
+            core_of(model).observations.likelihood(theta + h)[0]
+            - core_of(model).observations.likelihood(theta - h)[0]
+        )
         / 2e-6
         for h in steps
     ]
-    np.testing.assert_allclose(engine_of(model).likelihood(theta)[1], slopes, rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(
+        core_of(model).observations.likelihood(theta)[1], slopes, rtol=1e-6, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("relation", LOCATIONS)
@@ -50,7 +55,7 @@ def test_mixed_rows_match_scipy(family, relation):
     assert model.loglik(params) == pytest.approx(
         scipy_loglik(scipy_family(family, location, params)), 1e-10
     )
-    assert_gradient(model, engine_of(model).parameters.theta_of(params))
+    assert_gradient(model, core_of(model).parameters.theta_of(params))
 
 
 @pytest.mark.parametrize("family", FAMILIES[1:])
@@ -62,7 +67,7 @@ def test_sigma_that_varies_with_stress_matches_scipy(family):
         family, location, params | {"sigma": 0.7 * np.exp(0.01 * (MIXED["x"] - 60))}
     )
     assert model.loglik(params) == pytest.approx(scipy_loglik(life), 1e-10)
-    assert_gradient(model, engine_of(model).parameters.theta_of(params))
+    assert_gradient(model, core_of(model).parameters.theta_of(params))
 
 
 @pytest.mark.parametrize("rule", ["cumulative_exposure", "failure_rate", "tampered_failure_rate"])
@@ -71,23 +76,21 @@ def test_step_gradients_match_differences(family, rule):
     steps = ba.Steps([1.2, 3, 5], v=[1, 3, 2, 4])
     model = ba.StepStress(MIXED, steps, family, {"v": "power", "x": "linear"}, rule)
     params = {"intercept": 2.5, "v": -0.8, "x": -0.01} | shape_params(family)
-    assert_gradient(model, engine_of(model).parameters.theta_of(params))
+    assert_gradient(model, core_of(model).parameters.theta_of(params))
 
 
 @pytest.mark.parametrize("time", [60.0, np.exp(45 * 0.5)], ids=["60 scales", "45 sigmas"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_far_survivor_matches_mpmath(family, time):
     model = ba.ConstantStress({"time": [time], "status": ["censored"]}, family)
-    theta = engine_of(model).parameters.theta_of(
-        {"intercept": 0.0} | shape_params(family, 0.5, 0.4)
-    )
+    theta = core_of(model).parameters.theta_of({"intercept": 0.0} | shape_params(family, 0.5, 0.4))
     point = [mp.mpf(one) for one in [*theta, 0, 0][:3]]
 
     def log_s(i, value):
         m, log_sigma, lam = (value if k == i else one for k, one in enumerate(point))
         return exact.log_survival(family, mp.mpf(time), m, mp.exp(log_sigma), lam)
 
-    value, grad = engine_of(model).likelihood(theta)
+    value, grad = core_of(model).observations.likelihood(theta)
     slopes = [exact.slope(lambda x, i=i: log_s(i, x), point[i]) for i in range(theta.size)]
     assert value == pytest.approx(float(log_s(0, point[0])), 1e-10)
     np.testing.assert_allclose(grad, np.array(slopes, dtype=float), rtol=1e-8)
@@ -119,7 +122,7 @@ def test_no_jump_as_lambda_crosses_zero_or_a_change_of_method():
     model = ba.ConstantStress(MIXED, "gengamma")
     for lam in (0.0, 0.1, -0.1):
         (left, d_left), (right, d_right) = (
-            engine_of(model).likelihood(np.array([1.0, -0.3, lam + step]))
+            core_of(model).observations.likelihood(np.array([1.0, -0.3, lam + step]))
             for step in (-1e-11, 1e-11)
         )
         assert left == pytest.approx(right, abs=1e-9)

@@ -20,7 +20,8 @@ from lives import posterior_of, vessels
 from scipy import integrate, optimize, stats
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
+from bayesalt.core.quantities import Quantities
+from bayesalt.fits.model import core_of
 
 VALUES, POWER, AT = (
     reference("extensions")["lots_vessels_simulated"]["values"],
@@ -107,17 +108,17 @@ def test_the_likelihood_and_a_new_lots_life_are_integrals_of_the_plain_ones(name
             averaged(lambda u, own=own: np.exp(own.loglik(params | {"intercept": 2.5 + u})), sd)
         )
     assert model.loglik(params | {"lot_sd": sd}) == pytest.approx(expected, abs=1e-6)
-    engine = engine_of(model)
-    theta = engine.parameters.theta_of(params | {"lot_sd": sd})
-    slopes = optimize.approx_fprime(theta, lambda one: engine.likelihood(one)[0], 1e-6)
-    np.testing.assert_allclose(engine.likelihood(theta)[1], slopes, rtol=1e-3, atol=1e-4)
+    core = core_of(model)
+    theta = core.parameters.theta_of(params | {"lot_sd": sd})
+    slopes = optimize.approx_fprime(theta, lambda one: core.observations.likelihood(one)[0], 1e-6)
+    np.testing.assert_allclose(core.observations.likelihood(theta)[1], slopes, rtol=1e-3, atol=1e-4)
     fit, at = model.given(params | {"lot_sd": sd}), {"x": 50} if name in FAMILIES else None
     life = fit.quantile(0.01, at)["estimate"].item()
-    base = engine_of(plain)
-    curves = plain.given(params)._questions.curves(base.conditions(at), np.array([life]))
+    base = core_of(plain)
+    curves = Quantities(base.life).curves(base.life.factors.conditions(at), np.array([life]))
     centre = base.parameters.theta_of(params)
     failed = averaged(
-        lambda u: np.exp(curves((centre + u * np.eye(centre.size)[0])[None]).log_f.item()), sd
+        lambda u: np.exp(curves((centre + u * np.eye(centre.size)[0])[None]).logcdf.item()), sd
     )
     assert failed == pytest.approx(0.01, rel=2e-4)
 

@@ -4,7 +4,7 @@ from helpers import assert_clean, assert_mean, dataset
 from scipy import integrate, special, stats
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
+from bayesalt.fits.model import core_of
 
 U1, U2, FIRST = 829.58, 498.01, 51.6475
 
@@ -15,7 +15,10 @@ def model():
 
 
 def test_the_closed_form(model):
-    fit, statistics = model.mle(), engine_of(model)._statistics(engine_of(model).test.rows)
+    fit, statistics = (
+        model.mle(),
+        core_of(model).structure._statistics(core_of(model).observations.rows),
+    )
     assert (round(statistics.u1, 2), round(statistics.u2, 2)) == (U1, U2)
     np.testing.assert_allclose(fit.params, [FIRST, -5.339679, 1.129339], atol=5e-7)
     assert fit.se["beta1"] == pytest.approx(np.sqrt(1 / 7 + 1 / 13))
@@ -53,7 +56,7 @@ def test_beta0s_bounds_are_its_extremes_over_the_pivots(model, x):
     tails, gap, s = (
         np.array([0.1 / 6, 1 - 0.1 / 6]),
         FIRST - 30,
-        engine_of(model)._statistics(engine_of(model).test.rows),
+        core_of(model).structure._statistics(core_of(model).observations.rows),
     )
     first, total = np.meshgrid(
         np.geomspace(*stats.chi2.ppf(tails, 2) / (50 * gap), 2000), stats.chi2.ppf(tails, 38) / 2

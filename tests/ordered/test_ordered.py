@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesalt as ba
 from bayesalt.fits.result import estimate_of
-from bayesalt.ordered.chain import ordered_betas
+from bayesalt.models.ordered.chain import ordered_betas
 
 PAPER = {"width": 1, "horizon": 100, "alpha": 1, "beta": [1, 2, 7, 12]}
 USE = {"kv": 28}

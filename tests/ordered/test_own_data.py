@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.ordered.own_data import survival
+from bayesalt.models.ordered.own_data import survival
 from bayesalt.parts.rows import Rows
 
 

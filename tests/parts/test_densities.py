@@ -10,7 +10,7 @@ import pytest
 from helpers import motorettes
 
 import bayesalt as ba
-from bayesalt.fits.model import engine_of
+from bayesalt.fits.model import core_of
 from bayesalt.parts.densities import IN_SCIPY, density_of
 
 FAMILIES = [
@@ -88,13 +88,15 @@ QUICK = [one for one in FAMILIES if named(one) not in ("ExGaussian", "Rice", "Vo
 
 @pytest.mark.parametrize("dist", QUICK + COMPOUND, ids=named)
 def test_the_samplers_target_is_the_likelihood_times_the_prior(dist):
-    engine = engine_of(motorettes(priors={"celsius": dist, "sigma": dist}))
-    prior, q = engine.prior, np.random.default_rng(1).normal(size=(4, 3))
-    for (weight, part), target in zip(prior._parts(), prior.targets(), strict=True):
+    core = core_of(motorettes(priors={"celsius": dist, "sigma": dist}))
+    prior, q = core.prior, np.random.default_rng(1).normal(size=(4, 3))
+    for (weight, part), target in zip(
+        core.inference._parts(), core.inference.targets(), strict=True
+    ):
         x, steps = target.points(q), 1e-5 * np.eye(3)
         jacobians = [(target.points(one + steps) - target.points(one - steps)) / 2e-5 for one in q]
         expected = np.log(weight) + np.linalg.slogdet(jacobians)[1]
-        expected += [engine.likelihood(theta)[0] for theta in prior.thetas(x)]
+        expected += [core.observations.likelihood(theta)[0] for theta in prior.to_theta(x)]
         expected += sum(one.log_density_of_x(column) for one, column in zip(part.priors, x.T))
         np.testing.assert_allclose(target.heights(q) + target.log_volume, expected, atol=2e-5)
         slopes = (target.heights(q[0] + steps) - target.heights(q[0] - steps)) / 2e-5
@@ -104,7 +106,7 @@ def test_the_samplers_target_is_the_likelihood_times_the_prior(dist):
 @pytest.mark.parametrize("dist", FAMILIES + COMPOUND, ids=named)
 def test_it_builds_its_graph_and_comes_back_from_a_file(dist, tmp_path):
     model = motorettes(priors={"sigma": dist})
-    prior = engine_of(model).prior.each[-1]
+    prior = core_of(model).prior.each[-1]
     x = prior.quantile(P)
     found = pm.logp(model.pymc_model["sigma"], x).eval()
     mass = 1.0 if named(dist) == "Truncated" else prior.mass  # What is left of it above 0.

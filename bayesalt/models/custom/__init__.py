@@ -1,1 +1,1 @@
-"""A model that the user writes in PyMC, and its engine, which computes in PyTensor."""
+"""A model that the user writes in PyMC. It computes in PyTensor."""

@@ -1,4 +1,4 @@
-"""What a custom model's engine knows without its code: the test, and the variables' layout."""
+"""What a custom model knows without its code: the test, and the variables' layout."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -8,21 +8,19 @@ import numpy as np
 import xarray as xr
 
 from bayesalt.common.arguments import Array
-from bayesalt.fits.imported import values_of
-from bayesalt.fits.interface import LifeEngine, Variables
-from bayesalt.fits.parameters import Parameters, Support
-from bayesalt.kernels.tables import EXPOSURE
-from bayesalt.parts.conditions import At, Conditions
+from bayesalt.core.description import Description
+from bayesalt.core.imported import values_of
+from bayesalt.core.parameters import Parameters, Support
+from bayesalt.core.prior import Variables
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.priors import Priors
 from bayesalt.parts.relations import label
-from bayesalt.parts.rules import require_rule_for
 
 
-class Setting(NamedTuple):
+class CustomArguments(NamedTuple):
     """All of `Custom`'s arguments but the function. ``keywords`` are those to build it again."""
 
-    test: Experiment
+    experiment: Experiment
     rule: int
     priors: Priors
     keywords: Mapping[str, object]
@@ -57,45 +55,39 @@ class NamedParameters(Parameters):
         self.variables, self.coords, self.support, self.size = variables, coords, support, size
         entries = {one.name: one.entries(coords) for one in variables}
         self.names = [name for one in variables if one.free for name in entries[one.name]]
-        self.familiar = [name for one in variables if not one.free for name in entries[one.name]]
+        self.derived = [name for one in variables if not one.free for name in entries[one.name]]
         self.vectors = {one.name: entries[one.name] for one in variables if one.shape}
 
     def split(self, thetas: Array) -> Variables:
         """Each variable's values, in its own shape."""
-        values = self.quantity(familiar=True).values(thetas)
+        values = self.quantity(derived=True).values(thetas)
         parts = np.split(values, np.cumsum([one.size for one in self.variables])[:-1], axis=1)
         pairs = zip(self.variables, parts)
         return {one.name: (tuple(one.dims), part.reshape(-1, *one.shape)) for one, part in pairs}
 
-    def gather(self, draws: xr.Dataset, familiar: bool) -> Array:
+    def gather(self, draws: xr.Dataset, derived: bool) -> Array:
         """The inverse of `split`: the entries' values, with a line for each draw."""
         parts = []
-        for one in (one for one in self.variables if one.free or familiar):
+        for one in (one for one in self.variables if one.free or derived):
             labels = {dim: self.coords[dim] for dim in one.dims if dim in self.coords}
             values = values_of(draws, one.name, one.shape, labels, finite=one.free)
             parts.append(values.reshape(len(values), -1))
         return np.hstack(parts)
 
 
-class SettingEngine(LifeEngine):
-    """The part of the engine that follows from the setting."""
+class CustomDescription(Description):
+    """The part of the description that follows from the arguments."""
 
     tag = "custom"
-    parameters: NamedParameters
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.test, self.cycles = setting, setting.test, setting.rule == EXPOSURE
-
-    def conditions(self, at: At) -> Conditions:
-        where = super().conditions(at)
-        require_rule_for(where, self.setting.rule)
-        return where
+    def __init__(self, setting: CustomArguments) -> None:
+        self.setting, self.experiment = setting, setting.experiment
 
     def facts(self) -> dict[str, str]:
-        keywords, relations = self.setting.keywords, self.test.relations.items()
+        keywords, relations = self.setting.keywords, self.experiment.relations.items()
         stresses = (name if one.numeric else f"{name} (categorical)" for name, one in relations)
         facts = {"stress": ", ".join(stresses) or "none"}
         if keywords["schedule"] is not None:
             rule = str(keywords["rule"]).replace("_", " ")
             facts = {"schedule": f"{keywords['schedule']}, by {rule}", **facts}
-        return facts | self.test.facts()
+        return facts | self.experiment.facts()

@@ -4,10 +4,10 @@ import numpy as np
 
 from bayesalt.common.arguments import Array, Objective
 from bayesalt.graph.censored import points_of
-from bayesalt.graph.courses import Joins
+from bayesalt.graph.curves import Joins
 from bayesalt.models.custom.program import Program
 from bayesalt.parts.experiment import Experiment
-from bayesalt.parts.paths import Paths
+from bayesalt.parts.history import StressHistory
 from bayesalt.parts.rows import Rows
 
 _NO_POINTS = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
@@ -18,21 +18,25 @@ class TracedLikelihood:
     """The log-likelihood of sorted rows, to which the priors can be added."""
 
     def __init__(
-        self, program: Program, test: Experiment, rows: Rows, paths: Paths | None = None
+        self,
+        program: Program,
+        experiment: Experiment,
+        rows: Rows,
+        history: StressHistory | None = None,
     ) -> None:
-        self._program, self._test, self.rows = program, test, rows
-        self._paths = paths = test.paths(rows) if paths is None else paths
-        points = points_of(rows, rows.time, paths.locate)
+        self._program, self._experiment, self.rows = program, experiment, rows
+        self._history = history = experiment.history(rows) if history is None else history
+        points = points_of(rows, rows.time, history.locate)
         # A simulated test may have survivors where the real one had none.
         self._function, kinds = program.joint({*points, "survived"})
         self._tables = [
             np.array(rows.weight, dtype=float),
-            *program.stresses(paths, test.relations),
+            *program.stresses(history, experiment.relations),
         ]
         if program.rule is not None:
-            horizons = np.zeros(paths.first.size)
+            horizons = np.zeros(history.first.size)
             np.maximum.at(horizons, rows.group, rows.time)
-            self._tables += Joins.of(paths, horizons)
+            self._tables += Joins.of(history, horizons)
         self._tables += [part for kind in kinds for part in points.get(kind, _NO_POINTS)]
 
     def _evaluate(self, theta: Array, added: Array = _NOTHING_ADDED) -> list[Array]:
@@ -53,7 +57,9 @@ class TracedLikelihood:
         return log_posterior
 
     def part(self, chosen: slice | Array) -> "TracedLikelihood":
-        return TracedLikelihood(self._program, self._test, self.rows.where(chosen), self._paths)
+        return TracedLikelihood(
+            self._program, self._experiment, self.rows.where(chosen), self._history
+        )
 
     def pointwise(self, thetas: Array, part: slice = slice(None)) -> Array:
         own = self if part == slice(None) else self.part(part)

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.core.description import SavedFunction
 from bayesalt.data.cells import readings
 from bayesalt.data.lifedata import LifeData, match
 from bayesalt.data.reader import Source
 from bayesalt.data.stresses import as_life_data, numeric_column
 from bayesalt.errors import DataError, choose, listing, unknown
-from bayesalt.fits.interface import Outline
 from bayesalt.fits.parametric import ParametricModel
-from bayesalt.models.custom.absent import AbsentEngine
-from bayesalt.models.custom.common import Setting
+from bayesalt.models.custom.absent import core_without_code
+from bayesalt.models.custom.common import CustomArguments
 from bayesalt.models.setup import (
     Schedules,
     at_constant_stress,
@@ -73,9 +73,9 @@ class Custom(ParametricModel):
         schedule_column: str = "schedule",
         priors: Priors = None,
     ) -> None:
-        outline = life if isinstance(life, Outline) else None
+        saved_function = life if isinstance(life, SavedFunction) else None
         required, optional = (
-            (list(outline.content["stresses"]), []) if outline else _arguments(life)
+            (list(saved_function.content["stresses"]), []) if saved_function else _arguments(life)
         )
         data = as_life_data(data, [*required, *optional, schedule_column])
         if schedule is not None or data.schedule is not None:
@@ -83,21 +83,28 @@ class Custom(ParametricModel):
         labels = [categorical] if isinstance(categorical, str) else list(categorical)
         relations = relations_of(_relations(data, schedule, required, optional, labels))
         if schedule is None:
-            test = at_constant_stress(data, relations)
+            experiment = at_constant_stress(data, relations)
         else:
-            test = under_schedules(data, relations, schedule, schedule_column)
+            experiment = under_schedules(data, relations, schedule, schedule_column)
         code = choose("rule", rule, _RULES)
-        require_rule_for(test.tested, code)
+        require_rule_for(experiment.tested, code)
         keywords = {"schedule": schedule, "rule": rule.strip().lower(), "categorical": labels}
-        setting = Setting(
-            test, code, checked_priors(priors), keywords | {"schedule_column": schedule_column}
+        setting = CustomArguments(
+            experiment,
+            code,
+            checked_priors(priors),
+            keywords | {"schedule_column": schedule_column},
         )
-        if outline and outline.code is None:
-            super().__init__(AbsentEngine(setting, outline))
+        if saved_function and saved_function.code is None:
+            super().__init__(core_without_code(setting, saved_function))
             return
-        from bayesalt.models.custom.engine import CustomEngine, restored  # It imports PyMC.
+        from bayesalt.models.custom.structure import CustomStructure, restored  # It imports PyMC.
 
-        super().__init__(restored(setting, outline) if outline else CustomEngine(setting, life))
+        super().__init__(
+            restored(setting, saved_function)
+            if saved_function
+            else CustomStructure(setting, life).core
+        )
 
 
 def _arguments(life: object) -> tuple[list[str], list[str]]:

@@ -8,9 +8,9 @@ from pytensor.graph import vectorize_graph
 from pytensor.tensor import TensorVariable
 
 from bayesalt.common.arguments import Array
+from bayesalt.core.parameters import Support
 from bayesalt.errors import DataError
-from bayesalt.fits.parameters import Support
-from bayesalt.graph.surgery import INTERPRETED, replaced, surely_positive
+from bayesalt.graph.graph_utils import INTERPRETED, replaced, surely_positive
 from bayesalt.models.custom.common import Named, NamedParameters
 from bayesalt.models.custom.program import Compiled, Program, compiled
 
@@ -64,8 +64,8 @@ class TracedParameters(NamedParameters):
     def _values(self) -> Compiled:
         return self._program.values_of(self._variables)
 
-    def links(self, thetas: Array, familiar: bool) -> Array:
-        chosen = slice(len(self.names) + familiar * len(self.familiar))
+    def links(self, thetas: Array, derived: bool) -> Array:
+        chosen = slice(len(self.names) + derived * len(self.derived))
         links, signs = thetas[:, self.slots[chosen]] * self.signs[chosen], self.signs[chosen]
         if signs.all():
             return links
@@ -84,6 +84,7 @@ class TracedParameters(NamedParameters):
 
     def unlink(self, links: Array) -> Array:
         free = slice(len(self.names))
+        links = links[:, free]
         if self.signs[free].all():
             return links * self.signs[free]
         with np.errstate(all="ignore"):
@@ -93,7 +94,7 @@ class TracedParameters(NamedParameters):
         """Thetas from lines of parameters, which must obey any constraints between entries too."""
         links = self.checked_links(values)
         thetas = self.unlink(links)
-        for _, i in np.argwhere(~np.isclose(self.links(thetas, familiar=False), links, 1e-4, 1e-4)):
+        for _, i in np.argwhere(~np.isclose(self.links(thetas, derived=False), links, 1e-4, 1e-4)):
             raise DataError(
                 f"{self.names[i]} breaks a constraint of its variable, such as an order, a sum, or "
                 "a bound that another variable sets"

@@ -19,13 +19,13 @@ from pytensor.tensor import TensorVariable
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import DataError
-from bayesalt.graph import courses
+from bayesalt.graph import curves
 from bayesalt.graph.censored import Points, log_likelihoods
-from bayesalt.graph.surgery import INTERPRETED, evaluate, nan_if_invalid, replaced, vectorized
-from bayesalt.kernels.laws import CDF, DENSITY, SURVIVAL
+from bayesalt.graph.graph_utils import INTERPRETED, evaluate, nan_if_invalid, replaced, vectorized
+from bayesalt.kernels.baselines import CDF, DENSITY, SURVIVAL
 from bayesalt.models.custom.template import Template
 from bayesalt.models.custom.tracing import Trace
-from bayesalt.parts.paths import Paths
+from bayesalt.parts.history import StressHistory
 from bayesalt.parts.relations import Relation
 
 type Compiled = Callable[..., list[Array]]
@@ -95,10 +95,10 @@ class Program:
         table = dict(zip(model.free_RVs, values)) | dict(zip(frozen, evaluate(frozen)))
         return self._with_constants(replaced(outputs, table | dict(stresses)))
 
-    def stresses(self, paths: Paths, relations: Mapping[str, Relation]) -> list[Array]:
+    def stresses(self, history: StressHistory, relations: Mapping[str, Relation]) -> list[Array]:
         """The segments' stresses, checked, as the compiled functions take them."""
         return [
-            np.array(one.coded(one.checked(name, paths.stresses[name])), dtype=kind.dtype)
+            np.array(one.coded(one.checked(name, history.stresses[name])), dtype=kind.dtype)
             for (name, one), kind in zip(relations.items(), self._stresses)
         ]
 
@@ -108,7 +108,7 @@ class Program:
         theta = self.start + 0.1 * np.cos(np.arange(self.start.size))
         inputs = [self._theta, *self._stresses]
         parameters = compiled(inputs, self.template.parameters(self._parents), INTERPRETED)
-        size = self.trace.layout.paths.ends.size
+        size = self.trace.layout.history.ends.size
         with np.errstate(all="ignore"):
             whole = parameters(theta, *given)
             for rows in ([0], [size - 1], [size // 2] * (2 + (size == 2))):
@@ -146,11 +146,11 @@ class Program:
         return self._joints[known], sorted(known)
 
     def _compile_joint(self, kinds: Sequence[str]) -> Compiled:
-        model, joins = self.trace.model, courses.Joins.inputs()
+        model, joins = self.trace.model, curves.Joins.inputs()
         wanted, counts = pt.tensor(dtype="bool", shape=(2,)), pt.dvector()
         points = {kind: Points.inputs() for kind in kinds}
-        course = self.template.course(self._parents, joins, self.rule)
-        (values,) = nan_if_invalid([log_likelihoods(course, points, counts.shape[0])])
+        life_curve = self.template.life_curve(self._parents, joins, self.rule)
+        (values,) = nan_if_invalid([log_likelihoods(life_curve, points, counts.shape[0])])
         jacobians = [
             transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs).sum()
             for rv in model.free_RVs
@@ -242,10 +242,10 @@ class Program:
         return self._batched(outputs, [times, *self._stresses])
 
     @cached_property
-    def carried(self) -> Compiled:
-        """From thetas, the stresses and the `Joins` to `courses.carried`."""
-        joins = courses.Joins.inputs()
-        shifts = courses.carried(self.template.held(self._parents), joins)
+    def hazard_offsets(self) -> Compiled:
+        """From thetas, the stresses and the `Joins` to `curves.hazard_offsets`."""
+        joins = curves.Joins.inputs()
+        shifts = curves.hazard_offsets(self.template.held(self._parents), joins)
         return self._batched(nan_if_invalid([shifts]), shared=[*self._stresses, *joins])
 
 

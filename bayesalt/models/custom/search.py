@@ -6,18 +6,26 @@ from functools import cached_property
 import numpy as np
 
 from bayesalt.common.arguments import Array, Objective
+from bayesalt.core.life import DEEPEST
 from bayesalt.data.lifedata import row_of
-from bayesalt.errors import DataError, FitError, listing
-from bayesalt.fits.interface import DEEPEST
-from bayesalt.models.custom.courses import SHALLOW, GeneralCourse, lost_tail, point_of
+from bayesalt.errors import DataError, FitError, Note, listing
+from bayesalt.models.custom.distributions import SHALLOW, GeneralDistribution, lost_tail, point_of
 from bayesalt.models.custom.likelihood import TracedLikelihood
 from bayesalt.models.custom.parameters import TracedParameters
-from bayesalt.models.custom.priors import Declared
+from bayesalt.models.custom.priors import TracedPriors
 from bayesalt.models.custom.program import Program
 from bayesalt.parts.experiment import Experiment
-from bayesalt.parts.paths import paths_of
-from bayesalt.solvers.maximum import Space, find_maximum
-from bayesalt.solvers.survey import Peak, climb, curvature, distinct, falls_off, peaks, upper_factor
+from bayesalt.parts.history import history_of
+from bayesalt.solvers.maximum import Edge, Space, find_maximum
+from bayesalt.solvers.multistart import (
+    LocalMode,
+    curvature,
+    distinct,
+    falls_off,
+    find_local_mode,
+    multistart,
+    upper_factor,
+)
 
 _CANDIDATES, _CLIMBS = 60, 6
 _MOST_FOR_RESTARTS = 30  # Parameters.
@@ -26,7 +34,7 @@ _LOG_LIMIT, _LOGIT_LIMIT = 60.0, 25.0
 _MOST_TRIED = 500  # Conditions, in looking for the one at which life is NaN.
 
 
-class Search:
+class ModeSearch:
     """The modes of one model's posterior, found from its priors alone.
 
     Attributes
@@ -36,15 +44,19 @@ class Search:
     """
 
     def __init__(
-        self, program: Program, parameters: TracedParameters, declared: Declared, test: Experiment
+        self,
+        program: Program,
+        parameters: TracedParameters,
+        prior: TracedPriors,
+        experiment: Experiment,
     ) -> None:
-        self._program, self._parameters, self._declared, self._test = (
+        self._program, self._parameters, self._prior, self._experiment = (
             program,
             parameters,
-            declared,
-            test,
+            prior,
+            experiment,
         )
-        self.likelihood = TracedLikelihood(program, test, test.rows)
+        self.likelihood = TracedLikelihood(program, experiment, experiment.rows)
         self.log_posterior = self.likelihood.with_prior(jacobian=True)
         own = np.flatnonzero(parameters.signs)
         self._entries = dict(zip(parameters.slots[own].tolist(), own.tolist()))
@@ -53,10 +65,10 @@ class Search:
         self.bounds[parameters.slots[own]] = floor.astype(int) + ceiling
 
     @cached_property
-    def peaks(self) -> list[Peak]:
+    def local_modes(self) -> list[LocalMode]:
         """The highest first. A hierarchy's spreads are held, as its mode is where they are 0."""
         program, rng = self._program, np.random.default_rng(0)
-        draws = self._declared.rough_draws(_CANDIDATES, rng)
+        draws = self._prior.rough_draws(_CANDIDATES, rng)
         if len(draws):
             scales = np.where(self.bounds, 1.0, np.median(np.abs(draws - np.median(draws, 0)), 0))
         else:
@@ -74,18 +86,18 @@ class Search:
         ranked = [self._feasible(np.where(held, program.start, one)) for one in groups]
         climbs = _CLIMBS // 2 if scales.size <= _MOST_FOR_RESTARTS else 0
         starts = [*ranked[0], *ranked[1][:climbs], *ranked[2][: climbs or not ranked[0]]]
-        if not (found := peaks(self.log_posterior, starts, scales, held)):
-            self.audit(program.start)
-            raise FitError(self._impossible(program.start))
+        if not (found := multistart(self.log_posterior, starts, scales, held)):
+            self.validate(program.start)
+            raise self._impossible(program.start)
         more = self._across_mixtures(found[0], rng)
-        return distinct([*found, *peaks(self.log_posterior, more, scales, held)])
+        return distinct([*found, *multistart(self.log_posterior, more, scales, held)])
 
-    def _across_mixtures(self, top: Peak, rng: np.random.Generator) -> list[Array]:
+    def _across_mixtures(self, top: LocalMode, rng: np.random.Generator) -> list[Array]:
         """Starts wherever a variable with a mixture for its prior may lie."""
         places = self._program.places.items()
         mixed = (place for rv, place in places if "Mixture" in type(rv.owner.op).__name__)
         slots = [slot for place in mixed for slot in range(place.start, place.stop)]
-        draws = self._declared.rough_draws(4000, rng) if slots else np.empty(0)
+        draws = self._prior.rough_draws(4000, rng) if slots else np.empty(0)
         starts, cov = [], top.factor @ top.factor.T
         for slot in slots[:_MOST_FOR_RESTARTS] if len(draws) else ():
             values = np.sort(draws[:, slot])
@@ -95,25 +107,31 @@ class Search:
             held = np.arange(top.x.size) == slot
             for value in chosen:
                 start = top.x + cov[slot] / cov[slot, slot] * (value - top.x[slot])
-                peak = climb(self.log_posterior, start, np.sqrt(cov.diagonal()), held)
-                starts += [peak.x] if peak else []
+                local_mode = find_local_mode(
+                    self.log_posterior, start, np.sqrt(cov.diagonal()), held
+                )
+                starts += [local_mode.x] if local_mode else []
         return starts
 
     @property
-    def modes(self) -> list[Peak]:
+    def modes(self) -> list[LocalMode]:
         """The peaks worth sampling. Of those that are equally high, as by swapped labels, one."""
-        kept: list[Peak] = []
-        for peak in self.peaks:
-            twin = any(abs(peak.value - other.value) < 1e-4 for other in kept)
-            kept += [peak] if peak.value > self.peaks[0].value - 20 and not twin else []
+        kept: list[LocalMode] = []
+        for local_mode in self.local_modes:
+            twin = any(abs(local_mode.value - other.value) < 1e-4 for other in kept)
+            kept += (
+                [local_mode]
+                if local_mode.value > self.local_modes[0].value - 20 and not twin
+                else []
+            )
         return kept
 
     def require_proper(self) -> None:
         """Refuse flat priors where the posterior does not fall off around its mode."""
-        if not self._declared.improper or self._program.trace.hierarchy:
+        if not self._prior.improper or self._program.trace.hierarchy:
             return
-        top, places = self.peaks[0], self._program.places.items()
-        flat = [place for rv, place in places if rv.name in self._declared.improper]
+        top, places = self.local_modes[0], self._program.places.items()
+        flat = [place for rv, place in places if rv.name in self._prior.improper]
         slots = [slot for place in flat for slot in range(place.start, place.stop)]
         with suppress(FitError):
             found = find_maximum(self.log_posterior, [top.x], self.posterior_space)
@@ -125,17 +143,20 @@ class Search:
 
     def require_bounded(self, draws: Array) -> None:
         """Refuse draws that flat priors have let run off, as the mode alone cannot show."""
-        if self._declared.improper:
+        if self._prior.improper:
             far = np.where(
-                self.bounds, _LOG_LIMIT, 1e4 * np.hypot.reduce(self.peaks[0].factor, axis=1)
+                self.bounds, _LOG_LIMIT, 1e4 * np.hypot.reduce(self.local_modes[0].factor, axis=1)
             )
-            if (np.abs(draws - self.peaks[0].x) > far).any():
+            if (np.abs(draws - self.local_modes[0].x) > far).any():
                 raise self._improper()
 
     def _improper(self) -> FitError:
         return FitError(
             "the posterior is improper, as these data do not make up for the flat prior of "
-            f"{listing(self._declared.improper)}: use proper priors"
+            f"{listing(self._prior.improper)}",
+            "use proper priors",
+            code="improper_posterior",
+            parameter=self._prior.improper[0],
         )
 
     def _feasible(self, points: Array) -> list[Array]:
@@ -145,9 +166,9 @@ class Search:
             heights = np.array([value + 0 * grad.sum() for value, grad in found])
         return [points[i] for i in np.argsort(-heights) if np.isfinite(heights[i])]
 
-    def near_peak(self, theta: Array) -> Array:
+    def near_mode(self, theta: Array) -> Array:
         """A start moved off the edge of any range, where the gradient in theta vanishes."""
-        top = self.peaks[0].x
+        top = self.local_modes[0].x
         return np.where(self.bounds, theta.clip(top - 6, top + 6), theta)
 
     @cached_property
@@ -162,7 +183,7 @@ class Search:
 
     def _space(self, objective: Objective) -> Space:
         """In a frame where a unit step moves the objective by about 1 for each failure."""
-        parameters, top = self._parameters, self.peaks[0]
+        parameters, top = self._parameters, self.local_modes[0]
         names = [
             rv.name
             for rv, place in self._program.places.items()
@@ -171,88 +192,100 @@ class Search:
         for slot, entry in self._entries.items():
             names[slot] = parameters.names[entry]
         limits = np.array([np.inf, _LOG_LIMIT, _LOGIT_LIMIT])[self.bounds]
-        edges = [(slot, -limits[slot]) for slot in np.flatnonzero(self.bounds).tolist()]
-        edges += [(slot, limits[slot]) for slot in np.flatnonzero(self.bounds == 2).tolist()]
+        edges = [Edge(slot, -limits[slot]) for slot in np.flatnonzero(self.bounds).tolist()]
+        edges += [Edge(slot, limits[slot]) for slot in np.flatnonzero(self.bounds == 2).tolist()]
         free, frame = np.flatnonzero(self.bounds == 0), np.eye(parameters.size)
         if free.size:
             steps = np.zeros((parameters.size, free.size))
             root = np.linalg.inv(top.factor)[:, free]
             steps[free] = upper_factor(root.T @ root)
-            matrix = curvature(objective, top.x, steps) / max(self._test.data.failures, 1)
+            matrix = curvature(objective, top.x, steps) / max(self._experiment.data.failures, 1)
             frame[np.ix_(free, free)] = steps[free] @ upper_factor(matrix)
         return Space(names, -limits, limits, range(parameters.size), frame=frame, edges=edges)
 
     def _row(self, merged: int) -> str:
         """One of the merged rows, as the user knows it."""
-        test = self._test
-        position = int((test.data_rows.merged_positions() == merged).argmax())
-        group = test.rows.group[merged]
-        stress = f" ({test.tested.describe(group)})" if test.tested.labels else ""
-        return row_of(test.data, position) + stress
+        experiment = self._experiment
+        position = int((experiment.data_rows.merged_positions() == merged).argmax())
+        group = experiment.rows.group[merged]
+        stress = f" ({experiment.tested.describe(group)})" if experiment.tested.labels else ""
+        return row_of(experiment.data, position) + stress
 
     def undefined(self, theta: Array) -> str | None:
         """Where life is NaN at theta, if it is anywhere."""
-        test, values = self._test, self.likelihood.pointwise(theta[None])[0]
+        experiment, values = self._experiment, self.likelihood.pointwise(theta[None])[0]
         if not np.isnan(values).any():
             return None
         suspects = np.flatnonzero(np.isnan(values))
         # PyMC checks parameters for all rows at once, so each condition is tried by itself.
-        groups = np.unique(test.rows.group[suspects])
+        groups = np.unique(experiment.rows.group[suspects])
         for group in groups[np.unique(np.linspace(0, groups.size - 1, _MOST_TRIED).astype(int))]:
-            own = suspects[test.rows.group[suspects] == group]
-            rows = test.rows.where(own)._replace(group=0 * own)
-            paths = paths_of(test.tested.pick(group), np.r_[rows.lower, rows.time, rows.entry])
-            alone = TracedLikelihood(self._program, test, rows, paths).pointwise(theta[None])[0]
+            own = suspects[experiment.rows.group[suspects] == group]
+            rows = experiment.rows.where(own)._replace(group=0 * own)
+            history = history_of(
+                experiment.tested.pick(group), np.r_[rows.lower, rows.time, rows.entry]
+            )
+            alone = TracedLikelihood(self._program, experiment, rows, history).pointwise(
+                theta[None]
+            )[0]
             if np.isnan(alone).any():
                 suspects = own[np.isnan(alone)]
                 break
         return f"at {self._row(suspects[0])}, with {point_of(self._parameters, theta)}"
 
-    def audit(self, theta: Array) -> None:
+    def validate(self, theta: Array) -> None:
         """Raise if life is not defined at some row."""
         if (place := self.undefined(theta)) and not self._deep(theta, -np.inf):
             raise DataError(f"life gives NaN, or a parameter out of range, {place}")
 
     def _deep(self, theta: Array, depth: float) -> list[int]:
         """The rows that rest on a ln S as low as this, though the density there is not 0."""
-        test, rows = self._test, self._test.rows
+        experiment, rows = self._experiment, self._experiment.rows
         if self._program.template.family:
             return []
-        course = GeneralCourse(self._program, self._parameters, test, test.paths(rows))
+        distribution = GeneralDistribution(
+            self._program, self._parameters, experiment, experiment.history(rows)
+        )
         times = np.where(rows.lower == rows.upper, rows.entry, rows.lower)
-        log_s, _, log_h = course.curves(theta[None], rows.group, times[None])
-        return np.flatnonzero((log_s[0] <= depth) & (log_h[0] > -np.inf)).tolist()
+        logsf, _, log_hazard = distribution.curves(theta[None], rows.group, times[None])
+        return np.flatnonzero((logsf[0] <= depth) & (log_hazard[0] > -np.inf)).tolist()
 
     def lost(self, theta: Array) -> str | None:
         """The warning if some row lies so far in the tail that its survival has lost its digits."""
-        test, rows = self._test, self._test.rows
+        experiment, rows = self._experiment, self._experiment.rows
         values = self.likelihood.pointwise(theta[None])[0]
         exposed = (rows.lower < rows.upper) | (rows.entry > 0)
         if self._program.template.family or (values[exposed] > -SHALLOW).all():
             return None
-        course = GeneralCourse(self._program, self._parameters, test, test.paths(rows))
+        distribution = GeneralDistribution(
+            self._program, self._parameters, experiment, experiment.history(rows)
+        )
         deep = (
             self._deep(theta, -SHALLOW)
-            if course.depth(theta[None]) < DEEPEST
+            if distribution.depth(theta[None]) < DEEPEST
             else self._deep(theta, -DEEPEST)
         )
         return f"{self._row(deep[0])}: {lost_tail(self._program.template.name)}" if deep else None
 
-    def tail_notes(self, theta: Array) -> list[str]:
+    def tail_notes(self, theta: Array) -> list[Note]:
         why = self.lost(theta)
-        return [f"The result cannot be trusted, because of {why}."] if why else []
+        return (
+            [Note(f"The result cannot be trusted, because of {why}.", "lost_tail")] if why else []
+        )
 
-    def _impossible(self, theta: Array) -> str:
+    def _impossible(self, theta: Array) -> FitError:
         if why := self.lost(theta):
-            return f"no start was found, because of {why}"
+            return FitError(f"no start was found, because of {why}", code="lost_tail")
         values = self.likelihood.pointwise(theta[None])[0]
         place = point_of(self._parameters, theta)
         if np.isfinite(values).all():
-            return (
-                f"the log prior or the gradient is not finite at any start tried, such as {place}"
+            return FitError(
+                f"the log prior or the gradient is not finite at any start tried, such as {place}",
+                code="not_finite",
             )
-        return (
-            f"the data are impossible at every start tried: with {place}, "
-            f"{self._row(int(np.isfinite(values).argmin()))} has no likelihood. Move the priors "
-            "nearer to the data"
+        return FitError(
+            "the data are impossible at every start tried",
+            f"with {place}, {self._row(int(np.isfinite(values).argmin()))} has no likelihood. Move "
+            "the priors nearer to the data",
+            code="not_finite",
         )

@@ -16,11 +16,11 @@ from pytensor.graph.traversal import ancestors, walk
 from pytensor.tensor import TensorLike, TensorVariable
 
 from bayesalt.errors import DataError
-from bayesalt.graph import courses
+from bayesalt.graph import curves
 from bayesalt.graph.distributions import LifetimeRV
+from bayesalt.graph.graph_utils import is_random, replaced, sources
 from bayesalt.graph.observed import Parents
-from bayesalt.graph.surgery import is_random, replaced, sources
-from bayesalt.kernels.laws import CDF, DENSITY, SURVIVAL
+from bayesalt.kernels.baselines import CDF, DENSITY, SURVIVAL
 from bayesalt.kernels.tables import EXPOSURE
 from bayesalt.models.custom.tracing import Trace, per_row
 from bayesalt.parts.families import Family
@@ -105,7 +105,7 @@ class Template:
             for stand_in, parent, rowwise in rows
         }
 
-    def held(self, parents: Parents) -> courses.Curve:
+    def held(self, parents: Parents) -> curves.Curve:
         """Life at each segment's stress. With no segments given, there is a time for each."""
 
         def curve(what: float, segments: TensorLike | None, t: TensorLike) -> TensorVariable:
@@ -126,16 +126,16 @@ class Template:
         found = sources([self.parameters(self.parents)[position]], self._data, blockers=self.frozen)
         return [name for name, data in self._trace.stresses.items() if data in found]
 
-    def course(self, parents: Parents, joins: courses.Joins, rule: int | None) -> courses.Curve:
+    def life_curve(self, parents: Parents, joins: curves.Joins, rule: int | None) -> curves.Curve:
         """Life along the segments. With no rule, each is a constant stress."""
         if self.family:
             mu, sigma, lam = self.parameters(parents)
             if rule == EXPOSURE:
-                return courses.by_exposure(self.family, mu, sigma, lam, joins)
-            held = courses.held(self.family, mu, sigma, lam)
+                return curves.by_exposure(self.family, mu, sigma, lam, joins)
+            held = curves.held(self.family, mu, sigma, lam)
         else:
             held = self.held(parents)
-        return held if rule is None else courses.by_failure_rate(held, joins)
+        return held if rule is None else curves.by_failure_rate(held, joins)
 
     @property
     def is_plain(self) -> bool:

@@ -20,10 +20,10 @@ from pytensor.tensor import TensorVariable
 from bayesalt.common.arguments import Array
 from bayesalt.data.names import variable_name
 from bayesalt.errors import DataError, FitError, listing, unknown
+from bayesalt.graph.graph_utils import evaluate, is_random, sources
 from bayesalt.graph.observed import Layout
 from bayesalt.graph.priors import distribution
-from bayesalt.graph.surgery import evaluate, is_random, sources
-from bayesalt.models.custom.common import Setting
+from bayesalt.models.custom.common import CustomArguments
 from bayesalt.parts.priors import LifePrior, Prior
 from bayesalt.parts.relations import Categorical
 
@@ -80,7 +80,8 @@ class Trace:
 
     def require_no_hierarchy(self, why: str) -> None:
         for name, others in self.hierarchy.items():
-            raise FitError(f"the prior of {name} depends on {listing(others)}, {why}: use sample()")
+            cause = f"the prior of {name} depends on {listing(others)}, {why}"
+            raise FitError(cause, "use sample()", code="hierarchy", parameter=name)
 
     def bounds(self, rv: TensorVariable) -> tuple[Array | float, Array | float, bool]:
         """A free variable's range, and whether PyMC's coordinate for it is `Support`'s link.
@@ -106,7 +107,7 @@ class Trace:
         return evaluate(self.model.replace_rvs_by_values(variables), given)
 
 
-def trace(setting: Setting, life: Callable[..., object]) -> Trace:
+def trace(setting: CustomArguments, life: Callable[..., object]) -> Trace:
     """A replacement needs the shape and range of what it replaces, so it takes a second run."""
     first, priors = _run(setting, life), setting.priors
     if not priors:
@@ -167,18 +168,18 @@ def _flat(first: Trace, rv: TensorVariable) -> Replacement:
 
 
 def _run(
-    setting: Setting,
+    setting: CustomArguments,
     life: Callable[..., object],
     replacements: Mapping[str, Replacement] = {},
     stated: Mapping[str, Prior] = {},
 ) -> Trace:
-    test = setting.test
-    layout = Layout.of(test, test.data_rows)
-    dim, coords = "row" if layout.by_row else "step", {"row": np.arange(len(test.data))}
+    experiment = setting.experiment
+    layout = Layout.of(experiment, experiment.data_rows)
+    dim, coords = "row" if layout.by_row else "step", {"row": np.arange(len(experiment.data))}
     if not layout.by_row:
-        dim += "_" * (dim in test.relations)
-        coords[dim] = np.arange(layout.paths.ends.size)
-    for name, relation in test.relations.items():
+        dim += "_" * (dim in experiment.relations)
+        coords[dim] = np.arange(layout.history.ends.size)
+    for name, relation in experiment.relations.items():
         if isinstance(relation, Categorical):
             levels = np.array(relation.levels)
             whole = levels.dtype == float and (levels == levels.round()).all()
@@ -188,9 +189,9 @@ def _run(
     with model:
         stresses = {
             name: pm.Data(
-                f"{variable_name(name)}_data", one.coded(layout.paths.stresses[name]), dims=dim
+                f"{variable_name(name)}_data", one.coded(layout.history.stresses[name]), dims=dim
             )
-            for name, one in test.relations.items()
+            for name, one in experiment.relations.items()
         }
         returned = life(**stresses)
     model.replacements = {}

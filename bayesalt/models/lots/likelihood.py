@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Array
-from bayesalt.fits.structure import Latent
+from bayesalt.core.optional import RandomEffects
 from bayesalt.kernels import lots
 from bayesalt.kernels.tables import PATH, TAMPERED, Spec
 from bayesalt.parts.likelihood import KernelLikelihood, path_lines
@@ -51,7 +51,7 @@ class LotsLikelihood:
 
 
 @dataclass(frozen=True)
-class LotEffects(Latent):
+class LotEffects(RandomEffects):
     size: int
     index: pd.Index
     likelihood: LotsLikelihood

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from bayesalt.core.description import OwnFigure
 from bayesalt.drawing import MAIN, USE, Canvas, axes, finish, plain
 from bayesalt.fits.fit import Fit
-from bayesalt.fits.interface import OwnFigure
 from bayesalt.parts.relations import label
 
 _MOST_NAMES = 30

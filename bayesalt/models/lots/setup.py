@@ -20,21 +20,21 @@ def with_lot_column(source: Source, stresses: Iterable[str], lots: str | None) -
     return set_aside(as_life_data(source, [*stresses, lots]), lots)
 
 
-def in_lots(test: Experiment, lots: str | None) -> Experiment:
+def in_lots(experiment: Experiment, lots: str | None) -> Experiment:
     if lots is None:
-        return test
-    column = find_column(test.data, lots)
-    if column in test.columns:
+        return experiment
+    column = find_column(experiment.data, lots)
+    if column in experiment.columns:
         raise DataError(f"column {column!r} cannot name the lots and be a stress too")
-    values = test.data.columns[column]
+    values = experiment.data.columns[column]
     names, codes = np.unique(values, return_inverse=True)
     if names.size < 2:
         raise DataError(
             f"column {column!r} has one lot only, so lots cannot be seen to differ: leave lots out"
         )
-    if np.bincount(codes, test.data.count).max() < 2:
+    if np.bincount(codes, experiment.data.count).max() < 2:
         raise DataError(
             f"each unit has its own {column!r}, so lot_sd cannot be told from the units' own "
             "scatter"
         )
-    return replace(test.divided({lots: values}), columns=[*test.columns, column])
+    return replace(experiment.divided({lots: values}), columns=[*experiment.columns, column])

@@ -3,11 +3,13 @@
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError
 from bayesalt.fits.parametric import ParametricModel
-from bayesalt.models.engine.known import Fixed
+from bayesalt.models.regression.fixed_values import Fixed
+from bayesalt.models.regression.stepping import is_simple
 from bayesalt.models.setup import schedule_for
-from bayesalt.models.step import StepStress, is_simple
-from bayesalt.models.wu.engine import WuEngine
+from bayesalt.models.step import StepStress
+from bayesalt.models.wu.core import wu_core
 from bayesalt.models.wu.regions import Beta0Region, Beta1Region
+from bayesalt.models.wu.structure import WuStructure
 from bayesalt.parts.priors import Priors
 from bayesalt.parts.schedules import Steps
 
@@ -44,14 +46,14 @@ class ExponentialStepStress(StepStress):
         (stress,) = steps.levels
         if len(set(steps.levels[stress])) == 1:
             raise DataError(f"Wu's model needs a different level of {stress} in each step")
-        self._wu = WuEngine(data, steps, priors, fixed)
-        rows = self._wu.test.rows
+        self._wu = WuStructure(data, steps, fixed)
+        rows = self._wu.experiment.rows
         if rows.entry.any() or rows.inspected.any():
             raise DataError(
                 "Wu's model takes exact failures and survivors only: "
                 "use StepStress for inspection data or late entry"
             )
-        ParametricModel.__init__(self, self._wu)
+        ParametricModel.__init__(self, wu_core(self._wu, priors))
 
     def regions(self, prob: float = 0.9) -> tuple[Beta0Region, Beta1Region]:
         """Wu's joint confidence regions, for ``(mu, beta0)`` and for ``(mu, beta1)``.

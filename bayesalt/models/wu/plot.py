@@ -14,7 +14,9 @@ def draw_regions(
 ) -> Figure:
     """`bayesalt.plots.regions`."""
     if not isinstance(posterior, Posterior):
-        raise FitError("Wu's regions are drawn over a posterior, from model.sample()")
+        raise FitError(
+            "Wu's regions are drawn over a posterior, from model.sample()", code="not_applicable"
+        )
     model = posterior.model
     known = {region.parameter: region for region in model.regions(prob)}
     if parameter not in known:

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from bayesalt.checks.verdicts import verdict
+from bayesalt.assessment.assessment import Assessment, Verdict
 from bayesalt.common.display import number, percent
-from bayesalt.errors import FitError
-from bayesalt.output.report.brief import Brief
+from bayesalt.fits.result import rests_on_data, uses_priors
 from bayesalt.output.report.html import paragraph
 from bayesalt.parts.conditions import Conditions
 
@@ -18,60 +17,66 @@ def place(where: Conditions) -> str:
     return f"under the schedule {where.describe(0)}" if where.schedules else "in this test"
 
 
-def answer(brief: Brief) -> str:
-    if not brief.uses:
+def answer(assessment: Assessment) -> str:
+    if not assessment.uses:
         return paragraph("No use stress was given, so this report says nothing of life in use.")
-    return "".join(_verdict(brief, one) + _life(brief, one) for one in brief.uses)
+    each = zip(assessment.uses, assessment.verdicts, assessment.lives)
+    return "".join(
+        _verdict(assessment, use, verdict) + _life(assessment, use, life)
+        for use, verdict, life in each
+    )
 
 
-def _verdict(brief: Brief, where: Conditions) -> str:
-    if not brief.require:
+def _verdict(assessment: Assessment, where: Conditions, verdict: Verdict) -> str:
+    if not assessment.require:
         return ""
-    time, share = brief.require
-    wanted = f"at least {percent(share)} of units last {brief.time(time)} {place(where)}"
-    try:
-        chance = brief.fit.meets(time, share, where)
-    except FitError as error:
-        text = paragraph(f"It is that {wanted}, but {error}.", "The requirement cannot be judged.")
-        return f'<div class="verdict unsure">{text}</div>'
-    word = verdict(chance, brief.prob)
-    tone = {"met": "good", "not met": "bad"}.get(word, "unsure")
-    measure = "probability" if brief.estimate.uses_priors else "confidence"
-    text = f"The {measure} that {wanted} is {percent(chance, estimated=True)}"
-    text += f"; {percent(brief.prob)} is needed to call it met." if word != "not met" else "."
-    lead = f"The requirement is {word}."
-    if brief.failed:
-        lead = f"The requirement is {word}, by a model that fails a check."
+    time, share = assessment.require
+    wanted = f"at least {percent(share)} of units last {assessment.time(time)} {place(where)}"
+    if verdict.chance is None:
+        text = f"It is that {wanted}, but {verdict.why_not}."
+        return _box("unsure", "The requirement cannot be judged.", text)
+    measure = "probability" if uses_priors(assessment.fit) else "confidence"
+    text = f"The {measure} that {wanted} is {percent(verdict.chance, estimated=True)}"
+    needed = f"; {percent(assessment.prob)} is needed to call it met."
+    text += "." if verdict.word == "not met" else needed
+    lead, doubted = f"The requirement is {verdict.word}.", assessment.on_trust(where)
+    if assessment.failed:
+        lead = f"The requirement is {verdict.word}, by a model that fails a check."
         text += " Do not rely on this before reading what could overturn it, below."
-    elif doubted := brief.fit.warnings or (brief.unchecked and where.labels):
+    elif doubted:
         text += " That takes the model on trust: read what could overturn it, below."
-    if tone == "good" and (brief.failed or doubted):
-        tone = "unsure"
-    if not brief.estimate.rests_on_data:
+    if not rests_on_data(assessment.fit):
         text += " That rests on what was assumed, and not on the test's data."
+    good = verdict.word == "met" and not (assessment.failed or doubted)
+    return _box("good" if good else "bad" if verdict.word == "not met" else "unsure", lead, text)
+
+
+def _box(tone: str, lead: str, text: str) -> str:
     return f'<div class="verdict {tone}">{paragraph(text, lead)}</div>'
 
 
-def _ends(brief: Brief, row: pd.Series, share: bool) -> str:
+def _ends(assessment: Assessment, row: pd.Series, share: bool) -> str:
     lower, upper = ((percent if share else number)(row[end]) for end in ("lower", "upper"))
     if row[["lower", "upper"]].isna().any() or row["lower"] == row["upper"]:
         return ""
     sides = {"lower": f"lower bound {lower}", "upper": f"upper bound {upper}"}
-    return f" ({percent(brief.prob)} {sides.get(brief.side, f'interval {lower} to {upper}')})"
+    ends = sides.get(assessment.side, f"interval {lower} to {upper}")
+    return f" ({percent(assessment.prob)} {ends})"
 
 
-def _life(brief: Brief, where: Conditions) -> str:
-    table = brief.estimate.use(where, brief.prob, brief.mission, brief.side)
+def _life(assessment: Assessment, where: Conditions, table: pd.DataFrame) -> str:
     known = {name: row for name, row in table.iterrows() if pd.notna(row["estimate"])}
     sentences = [
-        f"{words} {brief.time(known[name]['estimate'])}{_ends(brief, known[name], False)}."
+        f"{words} {assessment.time(row['estimate'])}{_ends(assessment, row, False)}."
         for name, words in _LIVES.items()
-        if name in known
+        if (row := known.get(name)) is not None
     ]
-    if brief.mission and (row := known.get("reliability")) is not None:
-        lasting = f"{percent(row['estimate'])}{_ends(brief, row, True)}"
-        sentences.append(f"The share that lasts {brief.time(brief.mission)} is {lasting}.")
-    sentences += brief.estimate.remarks(brief.prob)
+    if assessment.mission and (row := known.get("reliability")) is not None:
+        lasting = f"{percent(row['estimate'])}{_ends(assessment, row, True)}"
+        sentences.append(
+            f"The share that lasts {assessment.time(assessment.mission)} is {lasting}."
+        )
+    sentences += assessment.core.description.display().remarks(assessment.fit, assessment.prob)
     lead = place(where)
     text = " ".join(sentences) or "This fit does not know how long units last."
     return paragraph(text, f"{lead[0].upper()}{lead[1:]}:")

@@ -2,18 +2,18 @@
 
 import platform
 import re
+from dataclasses import replace
 from importlib.metadata import version
 
 import pandas as pd
 
-from bayesalt.checks.verdicts import by_last_labels
+from bayesalt.assessment.assessment import Assessment
 from bayesalt.common.display import facts_html, number, percent, table_html
 from bayesalt.data.lifedata import tally
 from bayesalt.fits.point import MLE
-from bayesalt.fits.result import estimate_of
-from bayesalt.fits.sensitivity import NOTHING
+from bayesalt.fits.result import Result, facts_of, uses_priors
+from bayesalt.fits.sensitivity import NOTHING, Sensitivity
 from bayesalt.output.report.answer import place
-from bayesalt.output.report.brief import Brief
 from bayesalt.output.report.html import definitions, intervals, paragraph
 
 _PACKAGES = ("bayesalt", "pymc", "nutpie", "arviz", "preliz", "numba", "numpy", "scipy", "pandas")
@@ -52,56 +52,62 @@ _TERMS = {
 }
 
 
-def checks(brief: Brief) -> str:
-    words = brief.checks["passed"].map({True: ": passed", False: ": failed"}).fillna("")
-    findings = brief.checks["finding"].where(words != ": failed", "See above.").items()
+def checks(assessment: Assessment) -> str:
+    words = assessment.checks["passed"].map({True: ": passed", False: ": failed"}).fillna("")
+    findings = assessment.checks["finding"].where(words != ": failed", "See above.").items()
     return definitions({f"{name}".capitalize() + words[str(name)]: text for name, text in findings})
 
 
-def estimates(brief: Brief) -> str:
-    fit, mle, prob, side = brief.fit, brief.mle, brief.prob, brief.side
-    fits, html = {fit.method: fit}, ""
+def estimates(assessment: Assessment) -> str:
+    fit, mle, html = assessment.fit, assessment.mle, ""
+    others: list[Result] = []
     if isinstance(mle, str):
         html = paragraph(f"The comparison has no MLE: {mle}.")
     elif isinstance(mle, MLE) and len(fit.model.data) <= _MOST_ROWS_TO_PROFILE:
-        fits = {mle.method: mle, "profile": mle.profile()} | fits
+        others = [mle, mle.profile()]
     else:
-        fits = {mle.method: mle} | fits
+        others = [mle]
+    by_method = {
+        other.method: replace(assessment, fit=other, uses=assessment.uses[:1]) for other in others
+    }
     names = {"wald": "MLE, Wald", "profile": "MLE, profile", "mle": "MLE"}
-    each = {names.get(method, method): estimate_of(one) for method, one in fits.items()}
-    if brief.use is not None:
-        unit = brief.engine.test.data.time_unit
+    each = {names.get(k, k): own for k, own in (by_method | {fit.method: assessment}).items()}
+    if assessment.use is not None:
+        unit, side = assessment.core.life.time_unit, assessment.side
         bound = "" if side == "both" else f" These have only their {side} bound."
-        html += paragraph(f"Life {place(brief.use)}{f', in {unit}' if unit else ''}.{bound}")
-        html += intervals(
-            {k: one.use(brief.use, prob, brief.mission, side) for k, one in each.items()}
-        )
+        html += paragraph(f"Life {place(assessment.use)}{f', in {unit}' if unit else ''}.{bound}")
+        html += intervals({name: own.lives[0] for name, own in each.items()})
     html += paragraph("The model's own figures.")
-    html += intervals({name: one.table(prob) for name, one in each.items()})
-    for name, table in brief.estimate.further(brief.use, prob).items():
+    html += intervals({name: own.parameters for name, own in each.items()})
+    for name, table in assessment.further.items():
         html += paragraph(f"{name.replace('_', ' ').capitalize()}.")
-        html += intervals({list(each)[-1] if fit is not mle else "MLE": by_last_labels(table)})
-    lead = f"Each estimate stands above its {percent(prob)} interval. Sound methods should agree."
-    return paragraph(lead) + html
+        html += intervals({list(each)[-1] if fit is not mle else "MLE": table})
+    level = percent(assessment.prob)
+    return (
+        paragraph(f"Each estimate stands above its {level} interval. Sound methods should agree.")
+        + html
+    )
 
 
-def priors(brief: Brief) -> str:
-    if not brief.estimate.uses_priors:
+def priors(assessment: Assessment) -> str:
+    if not uses_priors(assessment.fit):
         return paragraph("None were used.")
-    stated, table = brief.fit.model.priors, brief.sensitivity
+    stated, found = assessment.fit.model.priors, assessment.sensitivity
     html = f'<div class="wide">{table_html(stated, None)}</div>'
     if "5%" in stated:
         html = definitions({str(name): _prior_text(row) for name, row in stated.iterrows()})
-    if not isinstance(table, pd.DataFrame):
+    if not isinstance(found, Sensitivity):
         return html
-    columns = ["estimate", "lower", "upper"]
+    table, columns = found.table, ["estimate", "lower", "upper"]
     sides = {"these priors": table[columns]}
     for name in set(table["reference"]) - {NOTHING}:
-        sides[name] = table[[f"reference_{one}" for one in columns]].set_axis(columns, axis=1)
-    verdicts = (
-        table["diagnosis"].str.split(":").str[0].groupby(lambda name: name, sort=False).first()
-    )
-    grouped = {", ".join(part.index): f"{text}." for text, part in verdicts.groupby(verdicts)}
+        sides[name] = table[[f"reference_{column}" for column in columns]].set_axis(columns, axis=1)
+    alike: dict[str, list[str]] = {}
+    for name, diagnosis in found.diagnoses.items():
+        alike.setdefault(diagnosis.headline if diagnosis.comparison else str(diagnosis), []).append(
+            name
+        )
+    grouped = {", ".join(alike[text]): f"{text}." for text in sorted(alike)}
     return html + paragraph("What they did.") + intervals(sides) + f"<p>{facts_html(grouped)}</p>"
 
 
@@ -111,11 +117,11 @@ def _prior_text(row: pd.Series) -> str:
     return f"{f'{ends}: ' * known}{row['prior']} ({row['source']})."
 
 
-def data_and_model(brief: Brief) -> str:
-    data, engine = brief.engine.test.data, brief.engine
+def data_and_model(assessment: Assessment) -> str:
+    data, description = assessment.fit.model.data, assessment.core.description
     facts = {"read": tally(data), **({"source": data.source} if data.source else {})}
-    facts |= {"model": engine.title, "fit": brief.fit.title.lower()}
-    facts |= engine.facts() | brief.estimate.facts()
+    facts |= {"model": description.title, "fit": assessment.fit.title.lower()}
+    facts |= description.facts() | facts_of(assessment.fit)
     rows = data.to_frame().head(_MOST_ROWS_SHOWN).astype(object)
     whole = rows.map(lambda v: f"{v:.10g}" if isinstance(v, float) else str(v))  # No digit is lost.
     return (
@@ -131,8 +137,12 @@ def terms(html: str) -> str:
     return definitions({name: _TERMS[name] for name in used})
 
 
-def provenance(brief: Brief) -> str:
+def provenance(assessment: Assessment) -> str:
     versions = {"Python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
-    seed = "" if brief.fit.random_seed is None else f" The random seed was {brief.fit.random_seed}."
+    seed = (
+        ""
+        if assessment.fit.random_seed is None
+        else f" The random seed was {assessment.fit.random_seed}."
+    )
     made = ", ".join(f"{name} {release}" for name, release in versions.items())
     return f'<footer class="quiet">{paragraph(f"Made with {made}.{seed}")}</footer>'

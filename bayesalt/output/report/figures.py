@@ -9,11 +9,12 @@ from html import escape
 from matplotlib.figure import Figure
 
 from bayesalt import plots
+from bayesalt.assessment.assessment import Assessment
 from bayesalt.drawing import NARROW
 from bayesalt.errors import DataError, FitError
 from bayesalt.fits.bayesian import Bayesian
 from bayesalt.fits.fit import Fit
-from bayesalt.output.report.brief import Brief
+from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.output.report.html import paragraph
 
 _MOST_UNITS_TO_SIMULATE = 20_000
@@ -21,11 +22,11 @@ _MOST_UNITS_TO_SIMULATE = 20_000
 type Plot = tuple[str, str, Callable[..., Figure]]
 
 
-def _wanted(brief: Brief) -> Iterator[Plot]:
-    fit, engine, prob = brief.fit, brief.engine, brief.prob
-    test, parametric = engine.test, isinstance(fit, Fit)
-    use = brief.use if test.stresses and engine.reaches_use else None
-    if parametric and test.stresses and not (use and use.schedules):
+def _wanted(assessment: Assessment) -> Iterator[Plot]:
+    fit, display, prob = assessment.fit, assessment.core.description.display(), assessment.prob
+    experiment, parametric = experiment_of(assessment.core), isinstance(fit, Fit)
+    use = assessment.use if experiment.stresses and display.extrapolates else None
+    if parametric and experiment.stresses and not (use and use.schedules):
         yield (
             "Life against stress",
             "The lines carry life from the tested stresses to use, and the bands show how "
@@ -47,7 +48,7 @@ def _wanted(brief: Brief) -> Iterator[Plot]:
         "should stay near the fitted curves and their bands.",
         partial(plots.survival, fit, use, prob),
     )
-    if test.tested.schedules:
+    if experiment.tested.schedules:
         yield (
             "Stress schedule",
             "The stress that units were under at each time, with a mark where each failed or left.",
@@ -61,7 +62,7 @@ def _wanted(brief: Brief) -> Iterator[Plot]:
             partial(plots.residuals, fit),
         )
     if parametric and isinstance(fit, Bayesian):
-        if test.data.n <= _MOST_UNITS_TO_SIMULATE:
+        if experiment.data.n <= _MOST_UNITS_TO_SIMULATE:
             yield (
                 "Predictive check",
                 "The test was simulated many times from the fit. If the model is right, the real "
@@ -72,16 +73,18 @@ def _wanted(brief: Brief) -> Iterator[Plot]:
             "Prior, posterior and MLE",
             "For each parameter: what was assumed before the test (dashed), what the data alone "
             "say (red), and the two together (filled). A flat dashed line has little say.",
-            partial(plots.parameters, fit, None if isinstance(brief.mle, str) else brief.mle),
+            partial(
+                plots.parameters, fit, None if isinstance(assessment.mle, str) else assessment.mle
+            ),
         )
-    for own in engine.figures().values():
+    for own in display.figures().values():
         if (keywords := own.in_report(fit.method, use, prob)) is not None:
             yield own.title, own.caption, partial(own.draw, fit, **keywords)
 
 
-def figures(brief: Brief) -> Iterator[str]:
+def figures(assessment: Assessment) -> Iterator[str]:
     """Each plot that applies to the fit, or the reason why it could not be drawn."""
-    for title, caption, draw in _wanted(brief):
+    for title, caption, draw in _wanted(assessment):
         figure, image = Figure(NARROW, layout="constrained"), io.BytesIO()
         try:
             draw(ax=figure)

@@ -1,0 +1,1 @@
+"""What a model is: parameters, observations, a prior and a life distribution."""

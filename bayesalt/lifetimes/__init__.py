@@ -1,0 +1,1 @@
+"""Observations that are lives: their likelihood's maximum, and their simulation."""

@@ -1,0 +1,146 @@
+"""Merge the user's priors with a model's defaults into the sampler's coordinates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.special import logit
+
+from bayesalt.common.arguments import Array
+from bayesalt.errors import DataError, unknown
+from bayesalt.kernels.adjustments import LOG_QUANTILE
+from bayesalt.kernels.geometry import NO_SHEAR, SHEAR_GRID
+from bayesalt.kernels.tables import FREE_LAMBDA
+from bayesalt.models.regression import carrying
+from bayesalt.models.regression.parameters import Parameter
+from bayesalt.models.regression.structure import ParameterPrior, Structure, first_failure
+from bayesalt.parts.priors import LifePrior, Prior, Priors
+from bayesalt.sampling.coordinates import Adjustment, Coordinates
+
+
+def chosen_priors(structure: Structure, given: Priors) -> list[ParameterPrior]:
+    """One prior for each entry of theta: the user's, or else the default."""
+    parameters, stated = structure.parameters, given if isinstance(given, Mapping) else {}
+    known = _by_name(structure)
+    found = {
+        one.slot: ParameterPrior(
+            one, Prior(one.name, one.positive, float(one.row[one.slot]), known=value)
+        )
+        for one, value in structure.fixed_values.values.items()
+    }
+    defaults = cache(structure.defaults)  # They may take a rough fit, so they wait until needed.
+    for name, prior in stated.items():
+        if name == "life":
+            if not isinstance(prior, LifePrior):
+                raise DataError("the prior for life must be a ba.LifePrior(p, at, prior)")
+            (parameter, adjustment), prior = _life(structure, prior), prior.prior
+        elif name in known:
+            parameter, adjustment = known[name], None
+        else:
+            parameter, _, adjustment = defaults()[0]
+            if name != parameter.name:
+                raise unknown("parameter in priors:", name, [*known, "life"])
+        if parameter.slot in found:
+            taken = found[parameter.slot].parameter.name
+            if parameter.slot in structure.fixed_values.slots:
+                raise DataError(f"{taken} is fixed, so {name} cannot have a prior too: keep one")
+            raise DataError(f"{taken} and {name} fix the same thing: keep one prior")
+        if isinstance(prior, Prior) and prior.origin:
+            prior = carrying.admitted(structure, parameter, prior)
+        found[parameter.slot] = ParameterPrior(
+            parameter, _blank(structure, parameter).stated_as(prior), adjustment
+        )
+    for slot, anchor in enumerate(parameters.centred_parameters):
+        if given == "flat" and slot not in found:
+            found[slot] = ParameterPrior(anchor, _blank(structure, anchor))
+        elif slot not in found:
+            default = defaults()[slot]
+            found[slot] = default._replace(
+                prior=_blank(structure, default.parameter).like(default.prior)
+            )
+    return [found[slot] for slot in range(parameters.size)]
+
+
+def coordinates(structure: Structure, chosen: Sequence[ParameterPrior]) -> Coordinates:
+    """The sampler's coordinates under those priors."""
+    prior_parameters, priors, adjustments = zip(*chosen)
+    inverse, scales = (
+        np.linalg.inv([one.row for one in prior_parameters]),
+        [one.scale for one in priors],
+    )
+    affine = np.column_stack([inverse * scales, -inverse @ [one.shift for one in prior_parameters]])
+    mean_coefficients, named = np.zeros(inverse.shape), _by_name(structure)
+    for i, prior in enumerate(priors):
+        for name, weight in prior.mean_coefficients.items():
+            other = named.get(name)
+            if other and other.moves_with(prior_parameters[other.slot]):
+                mean_coefficients[i, other.slot] = weight * other.row[other.slot] / prior.scale
+            stated = (
+                other
+                and other.name == prior_parameters[other.slot].name
+                and not priors[other.slot].default
+            )
+            if not prior.default and not stated:
+                raise DataError(
+                    f"the carried prior of {prior.name} depends on {name}: give that a prior too, "
+                    "or name only what you want in to_prior"
+                )
+    every = (*filter(None, adjustments), *structure.adjustments(prior_parameters))
+    return Coordinates(priors, np.ascontiguousarray(affine), every, mean_coefficients)
+
+
+def _by_name(structure: Structure) -> dict[str, Parameter]:
+    parameters = structure.parameters
+    return {
+        one.name: one
+        for one in (*parameters.reported, *parameters.forms, *parameters.centred_parameters)
+    }
+
+
+def _blank(structure: Structure, one: Parameter) -> Prior:
+    prior = Prior(one.name, one.positive, float(one.row[one.slot]))
+    if structure.spec.threshold and one.slot == structure.threshold_slot:
+        return replace(prior, low=0.0, high=first_failure(structure.experiment.rows))
+    return prior
+
+
+def _life(structure: Structure, stated: LifePrior) -> tuple[Parameter, Adjustment]:
+    if not structure.keeps_family or structure.spec.threshold:
+        raise DataError(
+            "a life prior needs life at a constant stress to be a fixed multiple of the scale, "
+            "which it is not in this model: put a prior on the parameters instead"
+        )
+    where = structure.life.factors.conditions(stated.at)
+    if where.size != 1 or where.schedules:
+        raise DataError(
+            "a life prior needs one constant stress, in a model that relates life to it"
+        )
+    (offset,), (design,) = structure.design(where.fixed, 1)
+    first, row = structure.spec.locations, np.zeros(structure.parameters.size)
+    row[:first] = design[:first]
+    scales = {slot: float(design[slot]) for slot in range(first, design.size)}
+    parameter = Parameter("life", 0, row, float(offset), positive=True)
+    return parameter, Adjustment(LOG_QUANTILE, 0, float(logit(stated.p)), structure.family, scales)
+
+
+def shear(structure: Structure, coordinates: Coordinates, theta: Array) -> Array:
+    """The table by which the sampler moves in a quantile and a spread that the data fix well."""
+    table = NO_SHEAR.copy()
+    priors, spec, family = coordinates.priors, structure.spec, structure.family
+    moves = [not one.bounded and one.known is None for one in priors]
+    if not (structure.shears and spec.scales and moves[0] and moves[spec.locations]):
+        return table
+    free = spec.shape == FREE_LAMBDA and moves[structure.lambda_slot]
+    table[0, :3] = 0, spec.locations, structure.lambda_slot if free else -1
+    rows = structure.experiment.by_level.rows
+    failures, units = (np.bincount(rows.group, rows.weight * part) for part in (rows.failed, 1))
+    # The fraction failed in the level of a typical failure.
+    seen = max(float(failures @ (failures / units) / max(failures.sum(), 1)), 1 / (units.sum() + 1))
+    fractions = np.array([[seen / (1 + seen)], [0.15 * seen], [0.85 * seen]])
+    lam = SHEAR_GRID if free else np.array([structure.probability_scale(theta).lam])
+    anchor, low, high = family.quantile(logit(fractions), lam)
+    for adjustment in coordinates.adjustments:  # Only a life prior's comes this far.
+        anchor = anchor - family.quantile(adjustment.constant, lam)
+    table[1], table[2] = anchor, np.log(high - low)
+    return table
