@@ -167,9 +167,9 @@ def tally(data: LifeData) -> str:
     return text + (f" ({data.dropped:,} incomplete rows dropped)" if data.dropped else "")
 
 
-def require_same_rows(one: LifeData, other: LifeData) -> None:
+def require_same_rows(data: LifeData, other: LifeData) -> None:
     for name in ("lower", "upper", "entry", "count"):
-        if not np.array_equal(getattr(one, name), getattr(other, name)):
+        if not np.array_equal(getattr(data, name), getattr(other, name)):
             raise DataError("the models have different data, or the same rows in another order")
 
 

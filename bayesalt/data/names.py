@@ -144,7 +144,7 @@ def time_unit(text: str) -> str | None:
         return TIME_UNITS.get(key(unit), unit)
     if role_of(text) == ("time", LOOSE):
         return next(
-            (TIME_UNITS[one] for one in _tokens(name) if one in TIME_UNITS and one[1:]), None
+            (TIME_UNITS[word] for word in _tokens(name) if word in TIME_UNITS and word[1:]), None
         )
     return TIME_UNITS.get(key(name))
 

@@ -66,12 +66,14 @@ def by_name(sheet: Sheet, stated: Mapping[str, str], ignore: Iterable[str]) -> R
 def _interval_pair(sheet: Sheet, roles: Roles, free: list[str]) -> None:
     """Headings such as start and end, which may also be the ages at entry and at exit."""
     for pair in INTERVALS:
-        found = [[one for one in free if re.fullmatch(end, key(heading(one).name))] for end in pair]
-        if all(len(one) == 1 for one in found):
+        found = [
+            [name for name in free if re.fullmatch(end, key(heading(name).name))] for end in pair
+        ]
+        if all(len(matches) == 1 for matches in found):
             (start,), (end,) = found
             first, last = sheet.columns[start], sheet.columns[end]
             marked = "status" in roles.named or any(
-                status.is_status(sheet.columns[one]) for one in free
+                status.is_status(sheet.columns[name]) for name in free
             )
             # Readouts follow on from each other, and only an interval can have an open end.
             chained = len(last.words - first.words) * 2 <= len(last.words)
@@ -223,7 +225,9 @@ def _check_unclaimed(sheet: Sheet, roles: Roles) -> None:
     """Refuse to pass over a column that may well change the answer."""
     all_failed = not roles.statuses and "upper" not in roles.named
     if (own := _REPLICATE.fullmatch(roles.named.get("time", ""))) and (
-        twins := [one for one in roles.free if one.startswith(own[1]) and _REPLICATE.fullmatch(one)]
+        twins := [
+            name for name in roles.free if name.startswith(own[1]) and _REPLICATE.fullmatch(name)
+        ]
     ):
         roles.notes.append(
             f"Only {own[0]!r} was read as times. If {listing(map(repr, twins))} hold the lives of "

@@ -86,8 +86,8 @@ def _complete(data: LifeData, columns: list[str]) -> LifeData:
 def set_aside(data: LifeData, name: str) -> LifeData:
     """For a column that a model uses, though not as a stress."""
     column, guesses = find_column(data, name), data._guesses
-    guesses = replace(guesses, spare=tuple(one for one in guesses.spare if one != column))
-    flag_like = tuple(one for one in data._flag_like if one != column)
+    guesses = replace(guesses, spare=tuple(spare for spare in guesses.spare if spare != column))
+    flag_like = tuple(flag for flag in data._flag_like if flag != column)
     return replace(_complete(data, [column]), _guesses=guesses, _flag_like=flag_like)
 
 

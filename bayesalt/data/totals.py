@@ -43,7 +43,9 @@ def summary_rows(sheet: Sheet, named: Mapping[str, str], doubted: Container[str]
         if all(_no_number(sheet, name, row) for name in times):
             continue
         # "Total loss" may be a note on a unit, whose row is then complete.
-        gaps = any(_no_value(one, row) for one in sheet.columns.values() if one.name not in times)
+        gaps = any(
+            _no_value(column, row) for column in sheet.columns.values() if column.name not in times
+        )
         plain = (total and not total["more"]) or (doubt and not total)
         statistics: list[Statistic] = [np.sum] if total else _STATISTICS[word]
         if (plain or (total and gaps)) and _adds_up(
@@ -109,7 +111,8 @@ def _adds_up(
             for chosen in (kept, block):
                 units = values[chosen & ~summary & np.isfinite(values)]
                 if units.size > 1 and any(
-                    np.isclose(values[row], one(units), rounding, 0) for one in statistics
+                    np.isclose(values[row], statistic(units), rounding, 0)
+                    for statistic in statistics
                 ):
                     return True
     return False

@@ -64,7 +64,7 @@ def _split(cells: Cells) -> tuple[Cells, list[str | None]]:
         return cells, []
     distinct = list(enumerate(cells.distinct[1]))
     bare = (
-        f"{found[i][1]}{found[i][2] or found[i][4]}" if i in found else one for i, one in distinct
+        f"{found[i][1]}{found[i][2] or found[i][4]}" if i in found else cell for i, cell in distinct
     )
     return cells.rewritten(bare), [found[i][3] if i in found else None for i, _ in distinct]
 
@@ -95,12 +95,12 @@ def opened(cells: Cells, upper: bool) -> Cells:
 def times_in(sheet: Sheet, cells: Cells) -> tuple[Numbers, str | None]:
     """A column of times and its unit: the heading's, or else the longest that the cells have."""
     (bare, written), stated = _split(cells), time_unit(cells.name)
-    units = [one and TIME_UNITS.get(one.lower()) for one in written]
-    if not written or any(one and not unit for one, unit in zip(written, units)):
+    units = [spelling and TIME_UNITS.get(spelling.lower()) for spelling in written]
+    if not written or any(spelling and not unit for spelling, unit in zip(written, units)):
         found = sheet.numbers_in(cells)
         return found, "hours" if found.durations else stated
     found, factors = sheet.numbers_in(bare), []
-    unit = stated or max(filter(None, units), key=lambda one: _SECONDS.get(one, 0))
+    unit = stated or max(filter(None, units), key=lambda name: _SECONDS.get(name, 0))
     for code, own in enumerate(units):
         if own is None and not stated and _is_time(found.values[cells.distinct[0] == code]):
             raise cells.error(code, "has no unit, though other times have one")
@@ -118,7 +118,7 @@ def stress_in(sheet: Sheet, name: str) -> tuple[Array, str] | None:
     """The numbers and the unit of a column whose cells have a unit; None if none has."""
     cells = sheet.columns[name]
     bare, written = _split(cells)
-    units = [one and (temperature_unit(one) or one) for one in written]
+    units = [spelling and (temperature_unit(spelling) or spelling) for spelling in written]
     if (first := next(filter(None, units), None)) is None:
         return None
     found = sheet.numbers_in(bare)

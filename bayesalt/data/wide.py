@@ -66,6 +66,6 @@ def read_wide(table: Table, stress: str, decimal: str | None, ignore: list[str])
     )
     title = f"{stress} ({unit})" if unit in ("K", "F") else stress
     data = LifeData(lower, upper, entry, count, {title: np.concatenate(levels)}, _labels=labels)
-    guesses = Guesses(all_failed=all(one._guesses.all_failed for one in parts), exact=True)
+    guesses = Guesses(all_failed=all(part._guesses.all_failed for part in parts), exact=True)
     notes = tuple(note for part in parts for note in part.notes)
     return replace(data, notes=notes, _guesses=guesses)

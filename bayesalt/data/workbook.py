@@ -147,7 +147,7 @@ def _scan(archive: zipfile.ZipFile, name: str) -> _Unseen:
 
     listed = _related(archive, "", "Type", lambda kind: kind.endswith("/officeDocument"))
     book = ElementTree.fromstring(archive.read(listed))
-    entry = next(one for one in book.iterfind(".//{*}sheet") if one.get("name") == name)
+    entry = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == name)
     identity = next(value for field, value in entry.items() if field.endswith("}id"))
     xml, found = archive.read(_related(archive, listed, "Id", identity.__eq__)), _Unseen()
     if not _UNSEEN.search(xml):

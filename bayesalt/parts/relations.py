@@ -189,7 +189,7 @@ def _likely_unit(levels: Array) -> str | None:
     """Tests run at round temperatures, so levels that are round once converted betray a unit."""
 
     def is_round(celsius: Array) -> bool:
-        return all(abs(math.remainder(one, 5)) < 5e-3 for one in celsius)
+        return all(abs(math.remainder(degrees, 5)) < 5e-3 for degrees in celsius)
 
     if levels.size > 1 and is_round((levels - 32) / 1.8) and not is_round(levels):
         return "F"

@@ -45,7 +45,7 @@ class _Mark(NamedTuple):
 
 def _values(column: Array) -> tuple[Array, list[str]]:
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    return codes, [text_of(one) or "" for one in distinct[: 2 * _MOST_VALUES]]
+    return codes, [text_of(cell) or "" for cell in distinct[: 2 * _MOST_VALUES]]
 
 
 def _marks(levels: Levels, column: Array) -> Iterator[_Mark]:
@@ -77,11 +77,11 @@ def _marks(levels: Levels, column: Array) -> Iterator[_Mark]:
 def _how(name: str, values: list[str], survivor: str | None) -> str:
     """The keywords for each reading of a column."""
     if survivor is None:
-        readings = [f"failed={one!r}" for one in values if one or len(values) == 2]
+        readings = [f"failed={value!r}" for value in values if value or len(values) == 2]
         coding = " or ".join(readings) if len(values) == 2 else "failed=<the values for a failure>"
         coding = coding.replace("failed=''", "survived=" + repr(max(values)))
     else:
-        others = [one for one in values if one != survivor]
+        others = [value for value in values if value != survivor]
         coding = f"survived={survivor!r}" + f", failed={others}" * (len(others) > 1)
     return (
         f"If it is the status, read with status={name!r}, {coding}; if not, with "
@@ -94,7 +94,7 @@ def flag_error(data: LifeData, name: str, stresses: list[str]) -> DataError:
     best = min(
         _marks(Levels(data, stresses, Guesses()), data.columns[name]),
         default=None,
-        key=lambda one: one.chance,
+        key=lambda mark: mark.chance,
     )
     survivor = best.value if best and best.chance <= _LIKELY else None
     sign = "" if survivor is None else f", and {survivor!r} goes with the longest times"
@@ -117,14 +117,14 @@ def status(levels: Levels, spare: list[str]) -> str | None:
         sparse = "" in values and 2 * (codes == values.index("")).sum() >= codes.size
         if len(values) < 2 or (len(values) > _MOST_VALUES and not sparse) or heading(name).unit:
             continue
-        telling = any(_TELLING.search(key(one)) for one in values)
+        telling = any(_TELLING.search(key(value)) for value in values)
         marks = [
-            one
-            for one in _marks(levels, data.columns[name])
-            if _is_status(levels, name, values, one, telling)
+            mark
+            for mark in _marks(levels, data.columns[name])
+            if _is_status(levels, name, values, mark, telling)
         ]
         if marks:
-            mark = min(marks, key=lambda one: one.chance)
+            mark = min(marks, key=lambda mark: mark.chance)
             value = repr(mark.value) if mark.value else "an empty cell"
             text = (
                 f"{name!r} looks like a status, as {value} goes with the longest times, yet every "
@@ -150,7 +150,7 @@ def _is_status(levels: Levels, name: str, values: list[str], mark: _Mark, tellin
     # Lots and settings are written as codes, or are spread evenly over the levels.
     shares = levels.total(mark.rows) / levels.total(np.ones(mark.rows.size))
     even = levels.size > 1 and np.ptp(shares) == 0 and len(set(values) - {""}) > 1
-    coded = "" not in values and any(len(one) < 2 or re.search(r"\d", one) for one in values)
+    coded = "" not in values and any(len(value) < 2 or re.search(r"\d", value) for value in values)
     if coded or even or _GROUPING.search(key(name)):
         return stopped and mark.chance < 0.05 and bool(levels.last[mark.rows].mean() > 0.6)
     if not mark.value and not stopped:  # Notes on a few early failures leave the rest blank.
@@ -197,7 +197,8 @@ def readings(levels: Levels, spare: list[str]) -> str | None:
             numbered((levels.level, time), time.size).max() + 1
         ) / levels.size * units <= 1.25 * time.size
         if same or (
-            _UNIT.search(key(name)) and any(_drifts(unit, time, data.columns[one]) for one in spare)
+            _UNIT.search(key(name))
+            and any(_drifts(unit, time, data.columns[measured]) for measured in spare)
         ):
             return (
                 f"Each value of column {name!r} has several rows, at different times, so "
