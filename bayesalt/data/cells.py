@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.lifedata import MISSING, Labels, row_name
-from bayesalt.data.tables import Formula, Table
+from bayesalt.data.tables import Formula, RawTable
 from bayesalt.errors import DataError
 
 _HOUR = np.timedelta64(3600, "s")
@@ -154,7 +154,7 @@ class Cells:
 class Sheet:
     """The columns of a table, and the decimal mark that they share."""
 
-    def __init__(self, table: Table, decimal: str | None) -> None:
+    def __init__(self, table: RawTable, decimal: str | None) -> None:
         if decimal not in (None, ".", ","):
             raise DataError(f"decimal must be '.' or ',', not {decimal!r}")
         self.columns = {name: Cells(name, raw, table.labels) for name, raw in table.columns.items()}

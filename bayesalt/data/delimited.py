@@ -13,7 +13,7 @@ from bayesalt.data.tables import (
     TOP,
     IsHeading,
     Line,
-    Table,
+    RawTable,
     blank,
     find_header,
     has_number,
@@ -22,7 +22,7 @@ from bayesalt.data.tables import (
 from bayesalt.errors import DataError
 
 
-def read_text(text: str, is_time: IsHeading | None) -> Table:
+def read_text(text: str, is_time: IsHeading | None) -> RawTable:
     delimiter = max(";\t,|", key=lambda mark: _fitness(text, mark, is_time))
     if _is_spaced(text, delimiter, is_time):
         text, delimiter = _spaced(text), " "

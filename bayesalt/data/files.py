@@ -7,14 +7,16 @@ from typing import IO
 
 from bayesalt.common.arguments import FilePath
 from bayesalt.data.delimited import read_text
-from bayesalt.data.tables import MAX_BYTES, IsHeading, Table, too_large
+from bayesalt.data.tables import MAX_BYTES, IsHeading, RawTable, too_large
 from bayesalt.data.workbook import read_workbook
 from bayesalt.errors import DataError
 
 type File = FilePath | IO[bytes] | IO[str]
 
 
-def load(source: File, is_time: IsHeading | None, sheet: str | None, encoding: str | None) -> Table:
+def load(
+    source: File, is_time: IsHeading | None, sheet: str | None, encoding: str | None
+) -> RawTable:
     """Read a path or an open file. ``is_time`` tells the header by one of its cells."""
     if not isinstance(sheet, str | None) or not isinstance(encoding, str | None):
         raise DataError("sheet and encoding take a name")

@@ -13,7 +13,7 @@ from bayesalt.data.cells import Sheet, widened
 from bayesalt.data.layouts import read_long
 from bayesalt.data.lifedata import LifeData, match
 from bayesalt.data.status import Codes
-from bayesalt.data.tables import Table, distinct
+from bayesalt.data.tables import RawTable, distinct
 from bayesalt.data.timing import with_readouts, with_stops
 from bayesalt.data.totals import summary_rows
 from bayesalt.data.units import with_time_unit
@@ -119,7 +119,7 @@ def read(
 
 
 def _with_roles(
-    table: Table, decimal: str | None, stated: Mapping[str, str], ignore: list[str]
+    table: RawTable, decimal: str | None, stated: Mapping[str, str], ignore: list[str]
 ) -> tuple[Sheet, roles.Roles]:
     """The units' rows, without any row of totals, and what each column is."""
     sheet = Sheet(table, decimal)
@@ -143,7 +143,7 @@ def _marks_header(text: str, stated: Mapping[str, str]) -> bool:
     return role in ("time", "lower") and rank < names.LOOSE  # A title may be as loose as that.
 
 
-def _frame_table(source: pd.DataFrame | Mapping[str, ArrayLike]) -> Table:
+def _frame_table(source: pd.DataFrame | Mapping[str, ArrayLike]) -> RawTable:
     try:
         frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame(source)
     except (TypeError, ValueError) as error:
@@ -154,7 +154,7 @@ def _frame_table(source: pd.DataFrame | Mapping[str, ArrayLike]) -> Table:
     for level, name in enumerate(frame.index.names):  # A named index is a column too.
         if name is not None and name not in frame.columns:
             named.append((str(name), _plain(frame.index.get_level_values(level))))
-    return Table(distinct(named), frame.index)
+    return RawTable(distinct(named), frame.index)
 
 
 def _plain(column: pd.Series | pd.Index) -> Array:

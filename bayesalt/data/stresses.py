@@ -11,7 +11,7 @@ from bayesalt.data import names, suspicions
 from bayesalt.data.cells import Sheet
 from bayesalt.data.lifedata import Guesses, LifeData, match, missing_value, place, take
 from bayesalt.data.reader import Source, read
-from bayesalt.data.tables import Table
+from bayesalt.data.tables import RawTable
 from bayesalt.data.units import stress_in
 from bayesalt.errors import DataError, DataWarning, unknown, warn
 
@@ -55,7 +55,7 @@ def numeric_column(data: LifeData, column: str) -> tuple[Array, str]:
     values, title = data.columns[column], column
     if values.dtype != float:
         labels = np.arange(len(data)) if data._labels is None else data._labels
-        found = stress_in(Sheet(Table({column: values}, labels), None), column)
+        found = stress_in(Sheet(RawTable({column: values}, labels), None), column)
         if found is None:
             raise DataError(data._not_numeric.get(column, f"column {column!r} must hold numbers"))
         (values, unit), (name, stated) = found, names.heading(column)

@@ -20,7 +20,7 @@ type IsHeading = Callable[[str], bool]
 
 
 @dataclass
-class Table:
+class RawTable:
     """Raw columns by heading, with what is known of the file that they came from."""
 
     columns: dict[str, Array]
@@ -28,9 +28,9 @@ class Table:
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
 
-    def rows(self, chosen: Array) -> "Table":
+    def rows(self, chosen: Array) -> "RawTable":
         columns = {name: raw[chosen] for name, raw in self.columns.items()}
-        return Table(columns, self.labels[chosen], self.delimiter, self.notes)
+        return RawTable(columns, self.labels[chosen], self.delimiter, self.notes)
 
 
 class Formula(str):
@@ -89,7 +89,7 @@ def _units(names: list[str], cells: Sequence[object], is_time: IsHeading | None)
     )
 
 
-def table_of(source: Iterable[Line], is_time: IsHeading | None) -> Table:
+def table_of(source: Iterable[Line], is_time: IsHeading | None) -> RawTable:
     lines = list(source)
     at, _ = find_header(lines[:TOP], is_time)
     (number, header), body = lines[at], lines[at + 1 :]
@@ -124,7 +124,7 @@ def table_of(source: Iterable[Line], is_time: IsHeading | None) -> Table:
         for i, name in enumerate(names[:width])
         if name or not all(map(blank, grid[:, i]))
     ]
-    return Table(distinct(named), np.array([row for row, _ in body]))
+    return RawTable(distinct(named), np.array([row for row, _ in body]))
 
 
 def distinct(named: Iterable[tuple[str, Array]]) -> dict[str, Array]:

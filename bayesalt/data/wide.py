@@ -11,11 +11,11 @@ from bayesalt.data.layouts import read_long
 from bayesalt.data.lifedata import Guesses, LifeData, match
 from bayesalt.data.roles import Roles
 from bayesalt.data.status import Codes
-from bayesalt.data.tables import Table
+from bayesalt.data.tables import RawTable
 from bayesalt.errors import DataError, listing
 
 
-def stacked(table: Table, pattern: str) -> Table:
+def stacked(table: RawTable, pattern: str) -> RawTable:
     """With the columns that begin as ``unit*`` does as one, which is headed by that pattern."""
     sheet, stem = Sheet(table, None), pattern[:-1].casefold()
     chosen = [cells for name, cells in sheet.columns.items() if name.casefold().startswith(stem)]
@@ -33,7 +33,7 @@ def stacked(table: Table, pattern: str) -> Table:
     return long
 
 
-def read_wide(table: Table, stress: str, decimal: str | None, ignore: list[str]) -> LifeData:
+def read_wide(table: RawTable, stress: str, decimal: str | None, ignore: list[str]) -> LifeData:
     sheet = Sheet(table, decimal)
     left_out = {match(name, sheet.columns) for name in ignore}
     parts, levels, units, forms = [], [], set(), set()

@@ -22,7 +22,7 @@ from bayesalt.data.tables import (
     IsHeading,
     Line,
     Merged,
-    Table,
+    RawTable,
     blank,
     find_header,
     has_number,
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _UNSEEN = re.compile(rb"[<:](f[ >/]|mergeCell )|hidden=")
 
 
-def read_workbook(content: bytes, sheet: str | None, is_time: IsHeading | None) -> Table:
+def read_workbook(content: bytes, sheet: str | None, is_time: IsHeading | None) -> RawTable:
     import openpyxl
 
     try:

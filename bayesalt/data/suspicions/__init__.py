@@ -7,14 +7,14 @@ reading is surely wrong. `benchmarks/false_alarms.py` measures how often a right
 from bayesalt.data.lifedata import Guesses, LifeData
 from bayesalt.data.suspicions import columns, times
 from bayesalt.data.suspicions.columns import flag_error
-from bayesalt.data.suspicions.levels import Levels
+from bayesalt.data.suspicions.levels import RowsByLevel
 
 __all__ = ["flag_error", "judge"]
 
 
 def judge(data: LifeData, guesses: Guesses, stresses: list[str]) -> list[str]:
     """The warnings. Of the accounts of what the times are, only the most specific is given."""
-    levels = Levels(data, stresses, guesses)
+    levels = RowsByLevel(data, stresses, guesses)
     spare = [name for name in guesses.spare if name not in stresses]
     account = (
         (guesses.all_failed and (columns.readings(levels, spare) or columns.status(levels, spare)))

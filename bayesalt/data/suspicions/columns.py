@@ -11,7 +11,7 @@ from bayesalt.common.arguments import Array
 from bayesalt.data.cells import text_of
 from bayesalt.data.lifedata import Guesses, LifeData
 from bayesalt.data.names import heading, key
-from bayesalt.data.suspicions.levels import Levels, log_choices, numbered
+from bayesalt.data.suspicions.levels import RowsByLevel, log_choices, numbered
 from bayesalt.errors import DataError, listing
 
 _MOST_VALUES = 6  # Of a status: a survivor's mark, and a few modes of failure.
@@ -48,7 +48,7 @@ def _values(column: Array) -> tuple[Array, list[str]]:
     return codes, [text_of(cell) or "" for cell in distinct[: 2 * _MOST_VALUES]]
 
 
-def _marks(levels: Levels, column: Array) -> Iterator[_Mark]:
+def _marks(levels: RowsByLevel, column: Array) -> Iterator[_Mark]:
     codes, values = _values(column)
     time, sizes = levels.time, levels.total(np.ones(codes.size)).astype(int)
     for code, value in enumerate(values):
@@ -92,7 +92,7 @@ def _how(name: str, values: list[str], survivor: str | None) -> str:
 def flag_error(data: LifeData, name: str, stresses: list[str]) -> DataError:
     """For a column whose words are those of a status, while every row counts as a failure."""
     best = min(
-        _marks(Levels(data, stresses, Guesses()), data.columns[name]),
+        _marks(RowsByLevel(data, stresses, Guesses()), data.columns[name]),
         default=None,
         key=lambda mark: mark.chance,
     )
@@ -104,7 +104,7 @@ def flag_error(data: LifeData, name: str, stresses: list[str]) -> DataError:
     )
 
 
-def status(levels: Levels, spare: list[str]) -> str | None:
+def status(levels: RowsByLevel, spare: list[str]) -> str | None:
     """A column of few values, or a sparse mark, that goes with the longest times."""
     data = levels.data
     for name in spare:
@@ -143,7 +143,9 @@ def status(levels: Levels, spare: list[str]) -> str | None:
     return None
 
 
-def _is_status(levels: Levels, name: str, values: list[str], mark: _Mark, telling: bool) -> bool:
+def _is_status(
+    levels: RowsByLevel, name: str, values: list[str], mark: _Mark, telling: bool
+) -> bool:
     if telling:
         return mark.whole and mark.chance < 0.5
     stopped = mark.tied and levels.stops(levels.failed, 0.05).size > 0
@@ -165,7 +167,7 @@ def _is_status(levels: Levels, name: str, values: list[str], mark: _Mark, tellin
     return ending < 1 and mark.chance * ending * (len(values) - 1) <= 0.015
 
 
-def blank_modes(levels: Levels, name: str) -> str | None:
+def blank_modes(levels: RowsByLevel, name: str) -> str | None:
     """Blanks among the failure modes that are not the last units: the mode may be unknown."""
     blank = pd.isna(levels.data.columns[name])
     early = blank & (levels.time < levels.greatest(levels.time, levels.failed)[levels.level])
@@ -178,7 +180,7 @@ def blank_modes(levels: Levels, name: str) -> str | None:
     )
 
 
-def readings(levels: Levels, spare: list[str]) -> str | None:
+def readings(levels: RowsByLevel, spare: list[str]) -> str | None:
     """Several rows for each unit: all at the same times, or with a measurement that drifts."""
     data, time = levels.data, levels.time
     for name in spare:
@@ -220,7 +222,7 @@ def _drifts(unit: Array, time: Array, column: Array) -> bool:
     return abs(steps.sum()) >= max(7, 0.8 * steps.size) and abs(overall.sum()) < 0.9 * overall.size
 
 
-def counts(levels: Levels, spare: list[str]) -> str | None:
+def counts(levels: RowsByLevel, spare: list[str]) -> str | None:
     """Whole numbers beside rows that look like groups of units."""
     data = levels.data
     for name in spare:
@@ -250,7 +252,7 @@ def counts(levels: Levels, spare: list[str]) -> str | None:
     return None
 
 
-def _is_tally(levels: Levels) -> bool:
+def _is_tally(levels: RowsByLevel) -> bool:
     """Whether the rows are a table of readouts: intervals end to end, or each level's the same."""
     data = levels.data
     inspected = levels.failed & (data.lower < data.upper)
@@ -265,7 +267,7 @@ def _is_tally(levels: Levels) -> bool:
     )
 
 
-def _is_one_but_for_survivors(levels: Levels, column: Array) -> bool:
+def _is_one_but_for_survivors(levels: RowsByLevel, column: Array) -> bool:
     ends = ~levels.failed if not levels.failed.all() else levels.last
     if ends.all() or (~ends).sum() < 3:
         return False

@@ -33,7 +33,9 @@ def shown(times: Array) -> str:
     return text if len(times) == 1 else f"[{text}]"
 
 
-class Levels:
+class RowsByLevel:
+    """The data with each row's stress level, and the statistics that the suspicions share."""
+
     def __init__(self, data: LifeData, stresses: list[str], guesses: Guesses) -> None:
         self.data, self._stresses, self.guesses = data, stresses, guesses
         self.time, self.failed = last_seen(data), data.upper < np.inf

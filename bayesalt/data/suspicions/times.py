@@ -3,14 +3,14 @@
 import numpy as np
 
 from bayesalt.data.lifedata import Coding
-from bayesalt.data.suspicions.levels import Levels, log_choices, numbered, shown
+from bayesalt.data.suspicions.levels import RowsByLevel, log_choices, numbered, shown
 
 _TIE = 0.002  # The chance below which a tie at the longest time is no accident.
 _ORDER = 0.051  # Likewise for survivors that all come before the failures.
 _MOST_READOUTS = 12
 
 
-def ties(levels: Levels) -> str | None:
+def ties(levels: RowsByLevel) -> str | None:
     """Failures tied at the longest time, in a file that marks no survivors."""
     stops = levels.stops(levels.failed, _TIE)
     if not stops.size:
@@ -26,7 +26,7 @@ def ties(levels: Levels) -> str | None:
     )
 
 
-def readouts(levels: Levels) -> str | None:
+def readouts(levels: RowsByLevel) -> str | None:
     """A few failure times that recur, with room between them for many others."""
     data, failed = levels.data, levels.failed
     if data.failures < 4 or (times := np.unique(levels.time[failed])).size > _MOST_READOUTS:
@@ -56,7 +56,7 @@ def readouts(levels: Levels) -> str | None:
     return note + last * levels.guesses.all_failed
 
 
-def coding(levels: Levels, coding: Coding) -> str | None:
+def coding(levels: RowsByLevel, coding: Coding) -> str | None:
     """Survivors that come before the failures: a reversed code, or one for left censoring."""
     column, failure, survivor, stated = coding
     failed, count = levels.failed, levels.data.count
