@@ -58,12 +58,47 @@ _SETS: dict[str, dict[str, Any]] = {
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """The names of the bundled data sets.
+
+    Returns
+    -------
+    list of str
+        The names that `load` takes.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> ba.datasets.names()[:3]
+    ['insulating_fluid', 'motorettes', 'glass_capacitors']
+    """
     return list(_SETS)
 
 
 def load(name: str) -> LifeData:
-    """A bundled data set. See its ``source``, ``time_unit``, ``use`` and ``schedule``."""
+    """Load a bundled data set.
+
+    Parameters
+    ----------
+    name : str
+        The sets at constant stress are ``insulating_fluid`` (kv), ``motorettes`` (celsius) and
+        ``glass_capacitors`` (celsius and volts). Those in two steps are ``solar_lighting``
+        (celsius), ``light_bulbs`` (volts), ``wu_step_stress`` (x) and ``gumbel_simulated``.
+
+    Returns
+    -------
+    LifeData
+        The rows, with their ``source``. Where the set has them, ``time_unit`` is the unit of its
+        times, ``use`` its use condition and ``schedule`` its `bayesalt.Steps`.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> data = ba.datasets.load("motorettes")
+    >>> data
+    LifeData: 40 units: 17 failures, 23 survivors; other columns: celsius
+    >>> data.time_unit, data.use
+    ('hours', {'celsius': 130})
+    """
     facts = dict(choose("data set", name, _SETS))
     if "use" in facts:
         facts["use"] = dict(facts["use"])

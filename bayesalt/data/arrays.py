@@ -21,10 +21,32 @@ def from_arrays(
     failure_stress: Stresses = None,
     right_censored_stress: Stresses = None,
 ) -> LifeData:
-    """Life data from separate arrays of failure times and survivors' times.
+    """Make life data from separate arrays of failure times and survivors' times.
 
-    The arguments are named as in the ``reliability`` package. A stress is an array with a value
-    for each time, which becomes the column ``stress``, or a dict of such arrays by name.
+    The arguments are named as in the ``reliability`` package.
+
+    Parameters
+    ----------
+    failures : array_like
+        The exact time of each failure.
+    right_censored : array_like, optional
+        The time at which each survivor was last seen running.
+    failure_stress : array_like or dict, optional
+        A stress for each failure, which becomes the column ``stress``, or a dict of such arrays by
+        the stresses' names.
+    right_censored_stress : array_like or dict, optional
+        The same stresses for each survivor.
+
+    Returns
+    -------
+    LifeData
+        A row for each unit, with the failures first.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> ba.from_arrays([7.74, 0.27], [100], {"kv": [30, 32]}, {"kv": [30]})
+    LifeData: 3 units: 2 failures, 1 survivors; other columns: kv
     """
     groups = {
         "failures": (failures, failure_stress, "failed"),
@@ -54,9 +76,31 @@ def from_arrays(
 
 
 def plan(count: ArrayLike, **stress: ArrayLike) -> LifeData:
-    """A test not yet run, for ``model.simulate``: ``plan(150, x=[10, 15])``.
+    """Lay out a test not yet run, so that a model built on it can ``simulate`` it.
 
-    It has ``count`` units at each stress level, all still at time 0.
+    To choose the levels and the numbers of units, use `Planner`.
+
+    Parameters
+    ----------
+    count : int or array_like
+        The number of units at each stress level, or one number for every level.
+    **stress : array_like
+        Each stress's value at each level, or one value for every level.
+
+    Returns
+    -------
+    LifeData
+        A row for each level, whose units are all still running at time 0.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> planned = ba.plan([30, 10], kv=[30, 36])
+    >>> planned
+    LifeData: 40 units: 0 failures, 40 survivors; other columns: kv
+    >>> model = ba.ConstantStress(planned, "weibull", {"kv": "power"})
+    >>> model.simulate({"intercept": 65, "kv": -18, "sigma": 1.3}, random_seed=1)
+    LifeData: 40 units: 40 failures, 0 survivors; other columns: kv
     """
     try:
         counts, *levels = np.broadcast_arrays(positive("count", count), *stress.values())

@@ -69,24 +69,46 @@ class Guesses:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeData:
-    """The observations of a life test, as `bayesalt.read` returns them. It never changes.
+    """The observations of a life test. It never changes.
+
+    Get one from `bayesalt.read`, `bayesalt.from_arrays` or `bayesalt.datasets.load`, which check
+    the rows as the constructor does not. Each parameter below is also an attribute.
 
     Each row stands for ``count`` units whose life lay in ``(lower, upper]`` and which came under
-    observation at age ``entry``. Equal bounds are an exact failure, and an infinite upper bound
-    is a survivor.
+    observation at age ``entry``. ``len(data)`` is the number of rows, and ``data.n`` that of units.
 
-    Attributes
+    Parameters
     ----------
-    columns
+    lower, upper : ndarray
+        The bounds on life in each row. Equal bounds are an exact failure, and an infinite upper
+        bound is a survivor.
+    entry : ndarray
+        The age at which each row came under observation, which is 0 for new units.
+    count : ndarray
+        The number of units in each row.
+    columns : dict of ndarray
         The other columns, by heading: the possible stresses.
-    time_unit, use, source
-        The unit of time, the use condition and the origin of the data, where known.
-    schedule
+    time_unit : str, optional
+        The unit of the times, where known.
+    use : dict, optional
+        The use condition of a bundled set, such as ``{"celsius": 130}``.
+    source : str, optional
+        The origin of a bundled set.
+    schedule : Steps, optional
         The stress schedule of a bundled step-stress set.
-    dropped
+    dropped : int
         The number of rows left out for a missing value, on request.
-    notes
+    notes : tuple of str
         Assumptions made in reading, which every fit repeats among its warnings.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> data = ba.read({"time": [410, "1680+"], "count": [1, 4], "celsius": [220, 190]})
+    >>> len(data), data.n, data.failures, data.survivors
+    (2, 5, 1, 4)
+    >>> data.lower.tolist(), data.upper.tolist()
+    ([410.0, 1680.0], [410.0, inf])
     """
 
     lower: Array
@@ -130,7 +152,24 @@ class LifeData:
         return self.n - self.failures
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy of the data in the plain columns that `bayesalt.read` takes."""
+        """A copy of the data in the plain columns that `bayesalt.read` takes.
+
+        Returns
+        -------
+        DataFrame
+            The columns are ``time`` and ``status``, which is ``failed`` or ``censored``. If any
+            failure is known only within an interval, they are ``lower`` and ``upper`` instead, and
+            a survivor's ``upper`` is NaN. Then come ``entry`` if any unit entered late, ``count``,
+            and the other columns.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> ba.datasets.load("motorettes").to_frame().head(2)
+             time    status  count  celsius
+        0  8064.0  censored     10    150.0
+        1  1764.0    failed      1    170.0
+        """
         survived = self.upper == np.inf
         table: dict[str, Array]
         if (survived | (self.lower == self.upper)).all():
@@ -142,7 +181,25 @@ class LifeData:
         return pd.DataFrame({**table, "count": self.count.astype(np.int64), **self.columns})
 
     def query(self, expression: str) -> "LifeData":
-        """The rows that meet a condition on the columns of `to_frame`, such as ``"kv <= 36"``."""
+        """Select the rows that meet a condition.
+
+        Parameters
+        ----------
+        expression : str
+            A condition on the columns of `to_frame`, written as for ``DataFrame.query``. A heading
+            with spaces goes in backticks. It is an error if no row meets the condition.
+
+        Returns
+        -------
+        LifeData
+            Those rows, with the same time unit, use condition, source and schedule.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> ba.datasets.load("motorettes").query("170 <= celsius <= 190")
+        LifeData: 20 units: 12 failures, 8 survivors; other columns: celsius
+        """
         try:
             chosen = np.asarray(self.to_frame().eval(expression))
         except (AttributeError, NameError, SyntaxError, TypeError, ValueError, KeyError) as error:

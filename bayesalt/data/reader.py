@@ -49,45 +49,73 @@ def read(
 ) -> LifeData:
     """Read life data from delimited text or .xlsx, or from a DataFrame, which is left unchanged.
 
+    Headings such as ``Time (h)``, ``status`` and ``count`` get their roles unasked, in any letter
+    case. Any other column may be a stress.
+
     Parameters
     ----------
-    source
-        A path, an open file, a DataFrame or a dict of columns.
-    time, status, count, lower, upper, entry
-        The columns with these roles, where the headings do not make them evident. With no status,
-        every unit failed, except at a time written as ``5000+``. An empty ``upper`` is a survivor,
-        and an empty or zero ``lower`` a failure before the first inspection. ``time="unit*"`` takes
-        each column whose heading begins so as one unit's time.
-    mode
+    source : path, file, DataFrame, dict or LifeData
+        The table. A dict holds its columns by heading.
+    time : str, optional
+        The column of the times at which units failed or were last seen, where the headings do not
+        make it evident. ``"unit*"`` takes each column whose heading begins so as one unit's time.
+    status : str, optional
+        The column that tells failures from survivors. With no status, every unit failed, except at
+        a time written as ``5000+``.
+    count : str, optional
+        The column of the number of units in each row. With none, each row is one unit.
+    lower, upper : str, optional
+        The columns of the bounds on each life, for inspection data. An empty ``upper`` is a
+        survivor, and an empty or zero ``lower`` a failure before the first inspection.
+    entry : str, optional
+        The column of the ages at which observation began, for left truncation.
+    mode : str, optional
         The column of failure modes, for `CompetingModes`. With no status column, a unit is a
         survivor if its mode is blank, 0, or a word such as ``suspended``.
-    failed, survived, left_censored
+    failed, survived, left_censored : scalar or list, optional
         The status value, or list of values, that marks a failure, a survivor, and a failure before
         the row's time. ``""`` is an empty cell. With two values, it is enough to state one.
-    stopped
+    stopped : float, list of float or False, optional
         The time, or list of times, at which the test was stopped: units with such a time are
         survivors. False says that units which share the longest time did fail then.
-    inspected
+    inspected : list of float or False, optional
         The times of the readouts: a failure at one happened since the one before. False says that
         the failure times are exact, however often they repeat.
-    ignore
+    ignore : list of str
         Columns that have none of those roles, whatever they look like. They can still be stresses.
-    wide
+    wide : str, optional
         For a table with one column of times per stress level: the name to give the stress.
-    sheet
+    sheet : str, optional
         The sheet of a workbook in which several hold data.
-    decimal, encoding
-        The decimal mark (``"."`` or ``","``) and the text encoding, where the file leaves doubt.
-    drop_missing
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves doubt.
+    encoding : str, optional
+        The text encoding, where the file leaves doubt.
+    drop_missing : bool
         Leave out, and count, rows with no time, status, count or stress, instead of refusing them.
-    time_unit
+    time_unit : str, optional
         The unit of the times, such as ``"hours"``, where no heading gives it. Nothing is converted.
+
+    Returns
+    -------
+    LifeData
+        The checked rows, which every model takes. It prints how many failures and survivors were
+        read: check that line.
 
     Raises
     ------
     DataError
         Naming the cause, the row and the column. A file's rows are numbered as its lines are, and
         a DataFrame's by its index.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> ba.read({"Time (h)": [410, 1340, "1680+"], "celsius": [220, 190, 190]})
+    LifeData: 3 units: 2 failures, 1 survivors; other columns: celsius
+    >>> ba.datasets.load("motorettes").to_frame().to_csv("motors.csv", index=False)
+    >>> ba.read("motors.csv", time_unit="hours")
+    LifeData: 40 units: 17 failures, 23 survivors; other columns: celsius
     """
     given = {"time": time, "status": status, "count": count}
     given |= {"lower": lower, "upper": upper, "entry": entry, "mode": mode}

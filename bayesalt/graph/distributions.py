@@ -125,20 +125,33 @@ class Lifetime(PositiveContinuous):
 
     It has ``logp``, ``logcdf``, ``logccdf``, ``icdf`` and random draws, and stays accurate far into
     both tails, inside ``pm.Censored`` too. All but the gamma and the generalized gamma run under
-    JAX.
-
-    >>> life = ba.Lifetime.dist("weibull", mu=7.0, sigma=0.5)  # doctest: +SKIP
+    JAX. `Lifetime.dist` gives the law of W in each family, and is what a `Custom` model returns.
 
     Parameters
     ----------
-    family
-        A name that `ConstantStress` takes.
-    mu
+    name : str
+        The variable's name in the enclosing ``pm.Model``. For an unnamed one, use `dist`.
+    family : str
+        ``exponential``, ``weibull``, ``lognormal``, ``loglogistic``, ``gamma``, ``gumbel2`` (or
+        ``frechet``) or ``gengamma``.
+    mu : tensor_like
         The location of ln T. Infinity is a life without end.
-    sigma
-        The positive scale of ln T: for the Weibull, 1 / shape. The exponential has none.
-    lam
+    sigma : tensor_like, optional
+        The positive scale of ln T: for the Weibull, 1 / shape. Only the exponential has none.
+    lam : tensor_like, optional
         For the generalized gamma alone: its lambda.
+    **keywords : optional
+        What any PyMC distribution takes, such as ``observed``, ``dims`` or ``shape``.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     mu = pm.Normal("mu", 7, 2)
+    ...     life = ba.Lifetime("life", "weibull", mu, sigma=0.5, observed=[410, 1340])
+    >>> model.observed_RVs
+    [life]
     """
 
     rv_op = LifetimeRV.rv_op
@@ -152,6 +165,63 @@ class Lifetime(PositiveContinuous):
         lam: TensorLike | None = None,
         **keywords: object,
     ) -> TensorVariable:
+        """An unnamed distribution of the life T, in which ``ln T = mu + sigma W``.
+
+        The family sets the standard law of W, and ``exp(mu)`` is the scale of life. The function
+        of a `Custom` model computes ``mu`` from the stresses and returns this distribution, to
+        which bayesalt adds censoring, late entry and counts. Unlike PyMC's own distributions, it
+        also serves a schedule under ``rule="cumulative_exposure"``.
+
+        Parameters
+        ----------
+        family : str
+            One of these names:
+
+            - ``weibull``: W is the smallest extreme value, and the shape is 1 / sigma.
+            - ``exponential``: this is the Weibull with sigma = 1.
+            - ``lognormal``: W is normal.
+            - ``loglogistic``: W is logistic, and the shape is 1 / sigma.
+            - ``gumbel2`` or ``frechet``: W is the largest extreme value; the shape is 1 / sigma.
+            - ``gengamma``: with k = 1 / lam^2, ``k exp(lam W)`` is Gamma(k).
+            - ``gamma``: this is ``gengamma`` with lam = sigma, and the shape is 1 / sigma^2.
+        mu : tensor_like
+            The location of ln T, with T in the data's unit of time. It is the log of the Weibull's
+            characteristic life, and of the lognormal's median. Infinity is a life without end, as
+            below a fatigue limit: ``pm.math.where(mpa > limit, mu, np.inf)``.
+        sigma : tensor_like, optional
+            The positive scale of ln T. Every family needs it but the exponential, which has none.
+        lam : tensor_like, optional
+            The lambda that ``gengamma`` needs and no other family takes. It is any real number:
+            1 gives the Weibull, 0 the lognormal and -1 the Gumbel-II.
+        **keywords : optional
+            What any PyMC ``dist`` takes, such as ``shape`` or ``size``.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable of positive lives that belongs to no model. Return it from the
+            function of a `Custom` model, or give it to ``pm.Censored``, ``pm.logp``, ``pm.logcdf``,
+            ``pm.logccdf``, ``pm.icdf`` or ``pm.draw``.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> import numpy as np
+        >>> import pymc as pm
+        >>> life = ba.Lifetime.dist("weibull", mu=np.log(1000), sigma=0.5)
+        >>> print(pm.icdf(life, 0.1).eval(mode="FAST_COMPILE").round(1))  # 10% have failed by then.
+        324.6
+
+        In a model of your own, the function's arguments name the stress columns:
+
+        >>> def arrhenius(celsius):
+        ...     b0, energy = pm.Normal("b0", -10, 20), pm.Normal("energy", 0.7, 1)
+        ...     mu = b0 + energy * 11604.518 / (celsius + 273.15)
+        ...     return ba.Lifetime.dist("weibull", mu, sigma=pm.HalfNormal("sigma", 1))
+        >>> model = ba.Custom(ba.datasets.load("motorettes"), arrhenius)
+        >>> model.priors.index.tolist()
+        ['b0', 'energy', 'sigma']
+        """
         kind = get_family(family)
         if not kind.has_sigma and isinstance(sigma, int | float) and sigma == 1:
             sigma = None
@@ -163,41 +233,138 @@ class Lifetime(PositiveContinuous):
 
 
 class GeneralizedGamma(_Gengamma):  # type: ignore[misc, valid-type]
-    """The generalized gamma of Prentice (1974): ``ln T = mu + sigma W``.
+    """The generalized gamma of Prentice (1974) as a PyMC distribution: ``ln T = mu + sigma W``.
 
-    It has ``logp``, ``logcdf``, ``logccdf``, ``icdf`` and random draws, and stays accurate far
-    into both tails, inside ``pm.Censored`` too.
+    With k = 1 / lam^2, ``k exp(lam W)`` is Gamma(k). It has ``logp``, ``logcdf``, ``logccdf``,
+    ``icdf`` and random draws, and stays accurate far into both tails, inside ``pm.Censored`` too.
 
     Parameters
     ----------
-    mu, sigma
-        The location and the positive scale of ln T.
-    lam
-        Any real number: 1 gives the Weibull, 0 the lognormal, -1 the Gumbel-II, sigma the gamma.
+    name : str
+        The variable's name in the enclosing ``pm.Model``. For an unnamed one, use `dist`.
+    mu : tensor_like
+        The location of ln T. Infinity is a life without end.
+    sigma : tensor_like
+        The positive scale of ln T.
+    lam : tensor_like
+        Any real number: 1 gives the Weibull, 0 the lognormal, -1 the Gumbel-II, and sigma the
+        gamma.
+    **keywords : optional
+        What any PyMC distribution takes, such as ``observed``, ``dims`` or ``shape``.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     lam = pm.Normal("lam", 0, 1)
+    ...     life = ba.GeneralizedGamma("life", mu=7, sigma=0.5, lam=lam, observed=[410, 1340])
+    >>> model.observed_RVs
+    [life]
     """
 
     @classmethod
     def dist(
         cls, mu: TensorLike, sigma: TensorLike, lam: TensorLike, **keywords: object
     ) -> TensorVariable:
+        """An unnamed generalized gamma distribution of the life T: ``ln T = mu + sigma W``.
+
+        With k = 1 / lam^2, ``k exp(lam W)`` is Gamma(k). It is the same as
+        ``Lifetime.dist("gengamma", mu, sigma, lam)``.
+
+        Parameters
+        ----------
+        mu : tensor_like
+            The location of ln T. Infinity is a life without end.
+        sigma : tensor_like
+            The positive scale of ln T.
+        lam : tensor_like
+            Any real number: 1 gives the Weibull, 0 the lognormal, -1 the Gumbel-II, and sigma the
+            gamma.
+        **keywords : optional
+            What any PyMC ``dist`` takes, such as ``shape`` or ``size``.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable of positive lives that belongs to no model. Return it from the
+            function of a `Custom` model, or give it to ``pm.Censored``, ``pm.logp``, ``pm.logcdf``,
+            ``pm.logccdf``, ``pm.icdf`` or ``pm.draw``.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> import numpy as np
+        >>> import pymc as pm
+        >>> life = ba.GeneralizedGamma.dist(mu=np.log([1000, 300]), sigma=0.5, lam=0.3)
+        >>> seen = pm.Censored.dist(life, lower=None, upper=800)  # The test stops at 800.
+        >>> seen.type.shape
+        (2,)
+        """
         return lifetime(FAMILIES["gengamma"], mu, sigma, lam, **keywords)
 
 
 class GumbelII(PositiveContinuous):
-    """The Gumbel Type-II, or Fréchet, distribution: ``F(t) = exp(-theta t^-beta)``.
+    """The Gumbel Type-II, or Fréchet, as a PyMC distribution: ``F(t) = exp(-theta t^-beta)``.
 
-    It is the `GeneralizedGamma` with ``lam = -1``, and has all that that has.
+    It is the `GeneralizedGamma` with ``lam = -1``, and has ``logp``, ``logcdf``, ``logccdf``,
+    ``icdf`` and random draws.
 
     Parameters
     ----------
-    beta, theta
-        The shape, and the scale raised to that power. Both are positive.
+    name : str
+        The variable's name in the enclosing ``pm.Model``. For an unnamed one, use `dist`.
+    beta : tensor_like
+        The positive shape.
+    theta : tensor_like
+        The scale raised to the power ``beta``. It is positive.
+    **keywords : optional
+        What any PyMC distribution takes, such as ``observed``, ``dims`` or ``shape``.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     theta = pm.HalfNormal("theta", 5)
+    ...     life = ba.GumbelII("life", beta=1.5, theta=theta, observed=[0.64, 2.1])
+    >>> model.observed_RVs
+    [life]
     """
 
     rv_op = LifetimeRV.rv_op
 
     @classmethod
     def dist(cls, beta: TensorLike, theta: TensorLike, **keywords: object) -> TensorVariable:
+        """An unnamed Gumbel Type-II distribution of life: ``F(t) = exp(-theta t^-beta)``.
+
+        It is the same as ``Lifetime.dist("gumbel2", mu=ln(theta) / beta, sigma=1 / beta)``.
+
+        Parameters
+        ----------
+        beta : tensor_like
+            The positive shape.
+        theta : tensor_like
+            The scale raised to the power ``beta``. It is positive.
+        **keywords : optional
+            What any PyMC ``dist`` takes, such as ``shape`` or ``size``.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable of positive lives that belongs to no model. Return it from the
+            function of a `Custom` model, or give it to ``pm.Censored``, ``pm.logp``, ``pm.logcdf``,
+            ``pm.logccdf``, ``pm.icdf`` or ``pm.draw``.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> import numpy as np
+        >>> import pymc as pm
+        >>> life = ba.GumbelII.dist(beta=2, theta=4)
+        >>> print(np.exp(pm.logcdf(life, 2.0).eval(mode="FAST_COMPILE")).round(3))  # It is F(2).
+        0.368
+        """
         beta, theta = (pt.as_tensor(one).astype("float64") for one in (beta, theta))
         sigma = pt.where(theta > 0, 1 / beta, -1.0)  # A bad theta fails the check on sigma.
         return lifetime(FAMILIES["gumbel2"], pt.log(theta) / beta, sigma, 0.0, **keywords)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesalt.common.arguments import Array, increasing, positive, whole
+from bayesalt.common.docstrings import documented
 from bayesalt.errors import DataError
 from bayesalt.parts.nonparametric import kaplan_meier
 from bayesalt.parts.rows import Rows, levels_of
@@ -36,9 +37,28 @@ def _stop(lives: Array, end: Array | float) -> Bounds:
     return np.minimum(lives, end), np.where(lives <= end, lives, np.inf)
 
 
+@documented
 @dataclass(frozen=True)
 class TypeI(Censoring):
-    """The test stops at a set ``time``. With infinity, every unit runs until it fails."""
+    """Type-I censoring: the test stops at a set time.
+
+    Give a scheme as ``censoring=`` wherever a test is simulated, as in ``model.simulate`` and a
+    bootstrap. A dict of schemes by level, such as ``{150: TypeI(8000), 220: TypeI(500)}``, gives
+    each level its own. Fitting needs no scheme.
+
+    Parameters
+    ----------
+    time : float
+        When the test stops. With the default, infinity, every unit runs until it fails.
+
+    Examples
+    --------
+    $model
+    >>> truth = {"intercept": -13.4, "celsius": 0.84, "sigma": 0.33}
+    >>> simulated = model.simulate(truth, ba.TypeI(3000), random_seed=1)
+    >>> float(simulated.lower.max())
+    3000.0
+    """
 
     time: float = np.inf
     _by_level = False
@@ -51,11 +71,30 @@ class TypeI(Censoring):
         return _stop(lives, self.time)
 
 
+@documented
 @dataclass(frozen=True)
 class TypeII(Censoring):
-    """Each level stops at this many ``failures``, or at ``time`` if that comes first (hybrid).
+    """Type-II censoring: each stress level stops at a set number of failures.
 
-    With ``pooled=True`` the failures are counted over the whole test.
+    Give it as ``censoring=`` wherever a test is simulated, alone or in a dict of schemes by level.
+
+    Parameters
+    ----------
+    failures : int
+        The failure at which a level stops. It cannot exceed the number of units.
+    time : float
+        The level stops at this time if that comes first, which is hybrid censoring.
+    pooled : bool
+        Count the failures over the whole test, and stop all levels together.
+
+    Examples
+    --------
+    $model
+    >>> truth = {"intercept": -13.4, "celsius": 0.84, "sigma": 0.33}
+    >>> model.simulate(truth, ba.TypeII(3), random_seed=1).failures  # There are four levels.
+    12
+    >>> model.simulate(truth, ba.TypeII(3, pooled=True), random_seed=1).failures
+    3
     """
 
     failures: int
@@ -77,9 +116,27 @@ class TypeII(Censoring):
         return _stop(lives, min(last, self.time))
 
 
+@documented
 @dataclass(frozen=True)
 class Progressive(Censoring):
-    """Progressive Type-II: ``removals[i]`` survivors are withdrawn at random at failure i."""
+    """Progressive Type-II censoring: survivors are withdrawn at random at each failure.
+
+    Give it as ``censoring=`` wherever a test is simulated, alone or in a dict of schemes by level.
+
+    Parameters
+    ----------
+    removals : list of int
+        How many of a level's survivors are withdrawn at its first failure, its second, and so on.
+        The list's length and its sum must add up to the level's number of units.
+
+    Examples
+    --------
+    $model
+    >>> truth = {"intercept": -13.4, "celsius": 0.84, "sigma": 0.33}
+    >>> scheme = ba.Progressive([2, 0, 5])  # At each level, three of ten units fail.
+    >>> model.simulate(truth, scheme, random_seed=1)
+    LifeData: 40 units: 12 failures, 28 survivors; other columns: celsius
+    """
 
     removals: Sequence[int]
 
@@ -104,12 +161,28 @@ class Progressive(Censoring):
         return _stop(lives, ends)
 
 
+@documented
 @dataclass(frozen=True)
 class Inspection(Censoring):
-    """Units are looked at only at these ``times``, and the test ends at the last.
+    """Interval censoring: units are looked at only at set times, and the test ends at the last.
 
-    At inspection i, ``removals[i]`` of a level's survivors are withdrawn at random, or as many as
-    there are.
+    Give it as ``censoring=`` wherever a test is simulated, alone or in a dict of schemes by level.
+
+    Parameters
+    ----------
+    times : list of float
+        The times of the inspections, positive and increasing.
+    removals : list of int
+        How many of a level's survivors are withdrawn at random at the first inspection, the second,
+        and so on. If fewer are left, all are withdrawn. By default none is.
+
+    Examples
+    --------
+    $model
+    >>> truth = {"intercept": -13.4, "celsius": 0.84, "sigma": 0.33}
+    >>> simulated = model.simulate(truth, ba.Inspection([1000, 5000]), random_seed=1)
+    >>> sorted(set(zip(simulated.lower.tolist(), simulated.upper.tolist())))
+    [(0.0, 1000.0), (1000.0, 5000.0), (5000.0, inf)]
     """
 
     times: Sequence[float]
@@ -144,12 +217,23 @@ class Inspection(Censoring):
         return lower, upper
 
 
+@documented
 @dataclass(frozen=True)
 class AsObserved(Censoring):
-    """Withdrawals that follow no plan, and are unrelated to life.
+    """Random censoring: withdrawals that follow no plan, and are unrelated to life.
 
-    A survivor keeps its own censoring time. A unit that failed is given a later one, drawn from
-    the Kaplan-Meier estimate of its level's censoring times.
+    Give it as ``censoring=`` wherever a test is simulated, alone or in a dict of schemes by level.
+    A survivor in the model's data keeps its own censoring time. A unit that failed is given a later
+    one, drawn from the Kaplan-Meier estimate of its level's censoring times. Inspection data need
+    `Inspection` instead.
+
+    Examples
+    --------
+    $model
+    >>> truth = {"intercept": -13.4, "celsius": 0.84, "sigma": 0.33}
+    >>> simulated = model.simulate(truth, ba.AsObserved(), random_seed=1)
+    >>> float(simulated.query("celsius == 150").lower.max())  # When the real level was stopped.
+    8064.0
     """
 
     def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:

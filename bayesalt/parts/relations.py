@@ -118,12 +118,24 @@ class Reciprocal(Relation):
 
 @dataclass(frozen=True)
 class Arrhenius(Relation):
-    """g = 11604.518 / kelvin, so that the coefficient is the activation energy in eV.
+    """The Arrhenius relation of life to temperature: log life gains ``b * 11604.518 / kelvin``.
+
+    The coefficient b is the activation energy in eV, and has the stress's name in a fit. The name
+    ``"arrhenius"`` gives the same relation with the default unit.
 
     Parameters
     ----------
-    unit
-        ``"C"``, ``"K"`` or ``"F"``. By default the unit in the column's heading, or else Celsius.
+    unit : {"C", "K", "F"}, optional
+        The unit of the temperatures, in the data and in questions. By default it is the unit in the
+        column's heading, or else Celsius.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> data = ba.datasets.load("motorettes")
+    >>> fit = ba.ConstantStress(data, "weibull", {"celsius": ba.Arrhenius(unit="C")}).mle()
+    >>> print(round(fit.params["celsius"], 2))
+    0.84
     """
 
     name = "arrhenius"
@@ -198,7 +210,25 @@ def _likely_unit(levels: Array) -> str | None:
 
 @dataclass(frozen=True)
 class Eyring(Arrhenius):
-    """Arrhenius with the offset -ln kelvin. It takes the same ``unit``."""
+    """The Eyring relation: log life gains ``b * 11604.518 / kelvin - ln(kelvin)``.
+
+    It is `Arrhenius` with an offset. The coefficient b is in eV, and has the stress's name in a
+    fit. The name ``"eyring"`` gives the same relation with the default unit.
+
+    Parameters
+    ----------
+    unit : {"C", "K", "F"}, optional
+        The unit of the temperatures, in the data and in questions. By default it is the unit in the
+        column's heading, or else Celsius.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> data = ba.datasets.load("motorettes")
+    >>> fit = ba.ConstantStress(data, "weibull", {"celsius": ba.Eyring(unit="C")}).mle()
+    >>> print(round(fit.params["celsius"], 2))
+    0.8
+    """
 
     name = "eyring"
 

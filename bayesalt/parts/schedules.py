@@ -66,17 +66,29 @@ class Schedule(ABC):
 
 
 class Steps(Schedule):
-    """Stresses that change in steps: ``Steps(changes=[90], x=[0.5, 1.5])``.
+    """A schedule of stresses that change in steps.
+
+    Give it to `StepStress` as the test's schedule, or to a fit's question as ``at=``.
 
     Parameters
     ----------
-    changes
-        The times at which the stress changes, increasing. None for a constant stress. A failure
-        exactly at a change belongs to the step that ends there.
-    period
-        If given, the steps repeat with this period: a duty cycle.
-    **stress
-        Each stress's level in each step, or one level for all steps.
+    changes : array_like
+        The times at which the stress changes, positive and increasing. Leave it out for a constant
+        stress. A failure exactly at a change belongs to the step that ends there.
+    period : float, optional
+        If given, the steps repeat with this period, as a duty cycle. It must be longer than the
+        last change time. Otherwise the last step holds for ever.
+    **stress : array_like
+        Each stress's level in each step, which is one more level than there are changes, or one
+        level for all steps.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> steps = ba.Steps(changes=[96], volts=[2.25, 2.44])
+    >>> model = ba.StepStress(ba.datasets.load("light_bulbs"), steps, "weibull", {"volts": "power"})
+    >>> ba.Steps([8], period=24, volts=[2.2, 2.0])  # Eight hours of each day are at 2.2 V.
+    Steps(changes=[8.0], period=24.0, volts=[2.2, 2.0])
     """
 
     def __init__(
@@ -123,14 +135,24 @@ class Steps(Schedule):
 
 
 class Ramp(Schedule):
-    """Stresses that move in straight lines: ``Ramp(times=[0, 100], kv=[0, 40])``.
+    """A schedule of stresses that move in straight lines.
+
+    Give it to `StepStress` as the test's schedule, or to a fit's question as ``at=``. A ramp needs
+    the rule ``cumulative_exposure``.
 
     Parameters
     ----------
-    times
-        The corners of the profile, increasing from 0. After the last, the stress holds.
-    **stress
+    times : array_like
+        The corners of the profile: two or more times, increasing from 0. After the last, the stress
+        holds.
+    **stress : array_like
         Each stress's level at each corner, or one level throughout.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> ba.Ramp(times=[0, 100], kv=[0, 40], celsius=25)  # The voltage rises at a fixed temperature.
+    Ramp(times=[0.0, 100.0], kv=[0.0, 40.0], celsius=[25.0, 25.0])
     """
 
     def __init__(self, times: ArrayLike, **stress: ArrayLike) -> None:
