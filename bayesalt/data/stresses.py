@@ -11,7 +11,7 @@ from bayesalt.data import names, suspicions
 from bayesalt.data.cells import Sheet
 from bayesalt.data.lifedata import Guesses, LifeData, match, missing_value, place, take
 from bayesalt.data.reader import Source, read
-from bayesalt.data.tables import Table
+from bayesalt.data.tables import RawTable
 from bayesalt.data.units import stress_in
 from bayesalt.errors import DataError, DataWarning, unknown, warn
 
@@ -55,7 +55,7 @@ def numeric_column(data: LifeData, column: str) -> tuple[Array, str]:
     values, title = data.columns[column], column
     if values.dtype != float:
         labels = np.arange(len(data)) if data._labels is None else data._labels
-        found = stress_in(Sheet(Table({column: values}, labels), None), column)
+        found = stress_in(Sheet(RawTable({column: values}, labels), None), column)
         if found is None:
             raise DataError(data._not_numeric.get(column, f"column {column!r} must hold numbers"))
         (values, unit), (name, stated) = found, names.heading(column)
@@ -86,8 +86,8 @@ def _complete(data: LifeData, columns: list[str]) -> LifeData:
 def set_aside(data: LifeData, name: str) -> LifeData:
     """For a column that a model uses, though not as a stress."""
     column, guesses = find_column(data, name), data._guesses
-    guesses = replace(guesses, spare=tuple(one for one in guesses.spare if one != column))
-    flag_like = tuple(one for one in data._flag_like if one != column)
+    guesses = replace(guesses, spare=tuple(spare for spare in guesses.spare if spare != column))
+    flag_like = tuple(flag for flag in data._flag_like if flag != column)
     return replace(_complete(data, [column]), _guesses=guesses, _flag_like=flag_like)
 
 

@@ -11,7 +11,7 @@ from bayesalt.common.arguments import Array
 from bayesalt.data.cells import text_of
 from bayesalt.data.lifedata import Guesses, LifeData
 from bayesalt.data.names import heading, key
-from bayesalt.data.suspicions.levels import Levels, log_choices, numbered
+from bayesalt.data.suspicions.levels import RowsByLevel, log_choices, numbered
 from bayesalt.errors import DataError, listing
 
 _MOST_VALUES = 6  # Of a status: a survivor's mark, and a few modes of failure.
@@ -45,10 +45,10 @@ class _Mark(NamedTuple):
 
 def _values(column: Array) -> tuple[Array, list[str]]:
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    return codes, [text_of(one) or "" for one in distinct[: 2 * _MOST_VALUES]]
+    return codes, [text_of(cell) or "" for cell in distinct[: 2 * _MOST_VALUES]]
 
 
-def _marks(levels: Levels, column: Array) -> Iterator[_Mark]:
+def _marks(levels: RowsByLevel, column: Array) -> Iterator[_Mark]:
     codes, values = _values(column)
     time, sizes = levels.time, levels.total(np.ones(codes.size)).astype(int)
     for code, value in enumerate(values):
@@ -77,11 +77,11 @@ def _marks(levels: Levels, column: Array) -> Iterator[_Mark]:
 def _how(name: str, values: list[str], survivor: str | None) -> str:
     """The keywords for each reading of a column."""
     if survivor is None:
-        readings = [f"failed={one!r}" for one in values if one or len(values) == 2]
+        readings = [f"failed={value!r}" for value in values if value or len(values) == 2]
         coding = " or ".join(readings) if len(values) == 2 else "failed=<the values for a failure>"
         coding = coding.replace("failed=''", "survived=" + repr(max(values)))
     else:
-        others = [one for one in values if one != survivor]
+        others = [value for value in values if value != survivor]
         coding = f"survived={survivor!r}" + f", failed={others}" * (len(others) > 1)
     return (
         f"If it is the status, read with status={name!r}, {coding}; if not, with "
@@ -92,9 +92,9 @@ def _how(name: str, values: list[str], survivor: str | None) -> str:
 def flag_error(data: LifeData, name: str, stresses: list[str]) -> DataError:
     """For a column whose words are those of a status, while every row counts as a failure."""
     best = min(
-        _marks(Levels(data, stresses, Guesses()), data.columns[name]),
+        _marks(RowsByLevel(data, stresses, Guesses()), data.columns[name]),
         default=None,
-        key=lambda one: one.chance,
+        key=lambda mark: mark.chance,
     )
     survivor = best.value if best and best.chance <= _LIKELY else None
     sign = "" if survivor is None else f", and {survivor!r} goes with the longest times"
@@ -104,7 +104,7 @@ def flag_error(data: LifeData, name: str, stresses: list[str]) -> DataError:
     )
 
 
-def status(levels: Levels, spare: list[str]) -> str | None:
+def status(levels: RowsByLevel, spare: list[str]) -> str | None:
     """A column of few values, or a sparse mark, that goes with the longest times."""
     data = levels.data
     for name in spare:
@@ -117,14 +117,14 @@ def status(levels: Levels, spare: list[str]) -> str | None:
         sparse = "" in values and 2 * (codes == values.index("")).sum() >= codes.size
         if len(values) < 2 or (len(values) > _MOST_VALUES and not sparse) or heading(name).unit:
             continue
-        telling = any(_TELLING.search(key(one)) for one in values)
+        telling = any(_TELLING.search(key(value)) for value in values)
         marks = [
-            one
-            for one in _marks(levels, data.columns[name])
-            if _is_status(levels, name, values, one, telling)
+            mark
+            for mark in _marks(levels, data.columns[name])
+            if _is_status(levels, name, values, mark, telling)
         ]
         if marks:
-            mark = min(marks, key=lambda one: one.chance)
+            mark = min(marks, key=lambda mark: mark.chance)
             value = repr(mark.value) if mark.value else "an empty cell"
             text = (
                 f"{name!r} looks like a status, as {value} goes with the longest times, yet every "
@@ -143,14 +143,16 @@ def status(levels: Levels, spare: list[str]) -> str | None:
     return None
 
 
-def _is_status(levels: Levels, name: str, values: list[str], mark: _Mark, telling: bool) -> bool:
+def _is_status(
+    levels: RowsByLevel, name: str, values: list[str], mark: _Mark, telling: bool
+) -> bool:
     if telling:
         return mark.whole and mark.chance < 0.5
     stopped = mark.tied and levels.stops(levels.failed, 0.05).size > 0
     # Lots and settings are written as codes, or are spread evenly over the levels.
     shares = levels.total(mark.rows) / levels.total(np.ones(mark.rows.size))
     even = levels.size > 1 and np.ptp(shares) == 0 and len(set(values) - {""}) > 1
-    coded = "" not in values and any(len(one) < 2 or re.search(r"\d", one) for one in values)
+    coded = "" not in values and any(len(value) < 2 or re.search(r"\d", value) for value in values)
     if coded or even or _GROUPING.search(key(name)):
         return stopped and mark.chance < 0.05 and bool(levels.last[mark.rows].mean() > 0.6)
     if not mark.value and not stopped:  # Notes on a few early failures leave the rest blank.
@@ -165,7 +167,7 @@ def _is_status(levels: Levels, name: str, values: list[str], mark: _Mark, tellin
     return ending < 1 and mark.chance * ending * (len(values) - 1) <= 0.015
 
 
-def blank_modes(levels: Levels, name: str) -> str | None:
+def blank_modes(levels: RowsByLevel, name: str) -> str | None:
     """Blanks among the failure modes that are not the last units: the mode may be unknown."""
     blank = pd.isna(levels.data.columns[name])
     early = blank & (levels.time < levels.greatest(levels.time, levels.failed)[levels.level])
@@ -178,7 +180,7 @@ def blank_modes(levels: Levels, name: str) -> str | None:
     )
 
 
-def readings(levels: Levels, spare: list[str]) -> str | None:
+def readings(levels: RowsByLevel, spare: list[str]) -> str | None:
     """Several rows for each unit: all at the same times, or with a measurement that drifts."""
     data, time = levels.data, levels.time
     for name in spare:
@@ -197,7 +199,8 @@ def readings(levels: Levels, spare: list[str]) -> str | None:
             numbered((levels.level, time), time.size).max() + 1
         ) / levels.size * units <= 1.25 * time.size
         if same or (
-            _UNIT.search(key(name)) and any(_drifts(unit, time, data.columns[one]) for one in spare)
+            _UNIT.search(key(name))
+            and any(_drifts(unit, time, data.columns[measured]) for measured in spare)
         ):
             return (
                 f"Each value of column {name!r} has several rows, at different times, so "
@@ -219,7 +222,7 @@ def _drifts(unit: Array, time: Array, column: Array) -> bool:
     return abs(steps.sum()) >= max(7, 0.8 * steps.size) and abs(overall.sum()) < 0.9 * overall.size
 
 
-def counts(levels: Levels, spare: list[str]) -> str | None:
+def counts(levels: RowsByLevel, spare: list[str]) -> str | None:
     """Whole numbers beside rows that look like groups of units."""
     data = levels.data
     for name in spare:
@@ -249,7 +252,7 @@ def counts(levels: Levels, spare: list[str]) -> str | None:
     return None
 
 
-def _is_tally(levels: Levels) -> bool:
+def _is_tally(levels: RowsByLevel) -> bool:
     """Whether the rows are a table of readouts: intervals end to end, or each level's the same."""
     data = levels.data
     inspected = levels.failed & (data.lower < data.upper)
@@ -264,7 +267,7 @@ def _is_tally(levels: Levels) -> bool:
     )
 
 
-def _is_one_but_for_survivors(levels: Levels, column: Array) -> bool:
+def _is_one_but_for_survivors(levels: RowsByLevel, column: Array) -> bool:
     ends = ~levels.failed if not levels.failed.all() else levels.last
     if ends.all() or (~ends).sum() < 3:
         return False
