@@ -153,8 +153,8 @@ class Prior:
     low, high
         The value's bounds.
     mean_coefficients
-        For a ``student_t`` with no bounds: its centre moves by these multiples of other parameters, by name.
-        Of a positive parameter, it is the log that counts.
+        For a ``student_t`` with no bounds: its centre moves by these multiples of other parameters,
+        by name. Of a positive parameter, it is the log that counts.
     known
         The value, if it is fixed.
     origin
@@ -338,7 +338,7 @@ def _checked(name: str, dist: "Continuous") -> "Continuous":
 
 
 def _from_preliz(blank: Prior, dist: "Continuous") -> Prior:
-    """Normal, Student's t and uniform priors are recognised, as the kernels have closed forms for them."""
+    """Normal, Student's t and uniform priors are recognised: the kernels have closed forms."""
     dist = _checked(blank.name, dist)
     (low, high), kind = support_of(dist), kind_of(dist)
     low = max(low, blank.low, 0.0 if blank.positive else -math.inf)
