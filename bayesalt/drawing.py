@@ -97,7 +97,8 @@ class Curve(NamedTuple):
 def curves_of(experiment: Experiment, use: Conditions | None) -> list[Curve]:
     """The levels, and the use condition: in a level's place if it is one."""
     found = [
-        Curve(one.at, one.name, colour, one, False) for one, colour in coloured_levels(experiment)
+        Curve(level.at, level.name, colour, level, False)
+        for level, colour in coloured_levels(experiment)
     ]
     if use is None:
         return found
@@ -115,7 +116,9 @@ def _described(where: Conditions) -> tuple[dict[str, object], str]:
 def mark_changes(ax: Axes, schedules: Sequence[Schedule], named: bool = True) -> None:
     """A line at each change of stress that lies within the plot."""
     low, high = ax.get_xlim()
-    changes = np.unique(np.concatenate([[], *(one.changes for one in schedules if not one.period)]))
+    changes = np.unique(
+        np.concatenate([[], *(schedule.changes for schedule in schedules if not schedule.period)])
+    )
     for i, change in enumerate(changes[(changes > low) & (changes < high)][:_MOST_CHANGES]):
         name = "stress changes" if named and not i else None
         ax.axvline(change, color="0.35", linestyle="--", linewidth=0.9, label=name)
@@ -182,8 +185,8 @@ def _add_fonts(ax: Axes) -> None:
     """Matplotlib's own font lacks Chinese, Japanese and Korean: fall back on any that has them."""
     legend = ax.get_legend()
     texts = [ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else ())]
-    texts += [one for one in ax.get_children() if isinstance(one, Text)]
-    if foreign := [one for one in texts if max(one.get_text(), default=" ") >= "\u2e80"]:
+    texts += [child for child in ax.get_children() if isinstance(child, Text)]
+    if foreign := [text for text in texts if max(text.get_text(), default=" ") >= "\u2e80"]:
         names = sorted({font.name for font in fontManager.ttflist if _CJK.search(font.name)})
         for text in foreign:
             text.set_fontfamily([*text.get_fontfamily(), *names])

@@ -39,7 +39,7 @@ def _ratio(small: Regression, big: Regression, df: int, backed: int) -> Outcome:
 
 
 class Contrasts:
-    """The stress levels of one test. Each method takes a climbed regression of such a test.
+    """The stress levels of one test. Each method takes a maximised regression of such a test.
 
     Attributes
     ----------
@@ -60,7 +60,9 @@ class Contrasts:
 
     def name(self, level: int) -> str:
         stresses = self._of.stresses.items()
-        return ", ".join(f"{name} = {label(one[self.lines[level]])}" for name, one in stresses)
+        return ", ".join(
+            f"{name} = {label(column[self.lines[level]])}" for name, column in stresses
+        )
 
     def _levels(self, rows: Rows) -> Array:
         """The level at which each row was last seen."""
@@ -83,7 +85,9 @@ class Contrasts:
         """Each numeric stress's g by level, between -1 and 1, if it varies."""
         relations, stresses = self._of.relations, self._of.stresses
         found = (
-            one.g(stresses[name][self.lines]) for name, one in relations.items() if one.numeric
+            relation.g(stresses[name][self.lines])
+            for name, relation in relations.items()
+            if relation.numeric
         )
         return [2 * (g - g.min()) / np.ptp(g) - 1 for g in found if g.size and np.ptp(g)]
 
@@ -135,8 +139,8 @@ class Contrasts:
             return "each stress has too few values to show a curve"
         if self._distinct(fit.rows).sum() <= fit.size + df:
             return "too few units failed"
-        bent = replace(fit, location=np.hstack([fit.location, self._by_line(extra)]))
-        return _ratio(fit, bent.maximised(tolerance), df, df)
+        curved = replace(fit, location=np.hstack([fit.location, self._by_line(extra)]))
+        return _ratio(fit, curved.maximised(tolerance), df, df)
 
     def shape(self, fit: Regression, tolerance: float) -> Outcome:
         if not fit.family.has_sigma:

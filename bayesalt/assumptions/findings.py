@@ -25,24 +25,26 @@ def _p(value: float) -> str:
     return "(p < 0.0001)" if value < 1e-4 else f"(p = {value:.2g})"
 
 
-def _relation(one: AssumptionTests, test: CalibratedTest, p: float) -> str:
+def _relation(tests: AssumptionTests, test: CalibratedTest, p: float) -> str:
     if p >= LEVEL:
-        how = "shows no curve away from" if one.contrasts.scattered else "at each level agrees with"
+        how = (
+            "shows no curve away from" if tests.contrasts.scattered else "at each level agrees with"
+        )
         return (
             f"Life {how} the life-stress relation {_p(p)}. That supports the relation within the "
             "tested range; no test can prove it beyond."
         )
-    how = "curves away from" if one.contrasts.scattered else "at the tested levels disagrees with"
+    how = "curves away from" if tests.contrasts.scattered else "at the tested levels disagrees with"
     return (
         f"Life {how} the life-stress relation {_p(p)}, so life at other stresses may be far off. "
         "Try another relation, or leave out a level at which units fail in another way."
     )
 
 
-def _shape(one: AssumptionTests, test: CalibratedTest, p: float) -> str:
+def _shape(tests: AssumptionTests, test: CalibratedTest, p: float) -> str:
     if p >= LEVEL:
         return f"The scatter of life at each stress agrees with the model's {_p(p)}."
-    contrasts, variant, where = one.contrasts, test.ratio.variant, ""
+    contrasts, variant, where = tests.contrasts, test.ratio.variant, ""
     levels = np.flatnonzero(variant.scale[contrasts.lines].any(axis=1))
     if not variant.residual:
         order = levels[np.argsort(variant.log_sigma[contrasts.lines[levels]])]
@@ -58,8 +60,8 @@ def _shape(one: AssumptionTests, test: CalibratedTest, p: float) -> str:
     )
 
 
-def _family(one: AssumptionTests, test: CalibratedTest, p: float) -> str:
-    fit = one.fit
+def _family(tests: AssumptionTests, test: CalibratedTest, p: float) -> str:
+    fit = tests.fit
     name = "model's distribution" if fit.residual else f"{fit.family.title} distribution"
     if p >= LEVEL:
         return f"The {name} fits as well as a wider family does {_p(p)}."
@@ -73,8 +75,8 @@ def _family(one: AssumptionTests, test: CalibratedTest, p: float) -> str:
     )
 
 
-def _levels(one: AssumptionTests, outlying: OutlyingLevel, p: float, without: LifeWithout) -> str:
-    contrasts, fit = one.contrasts, one.fit
+def _levels(tests: AssumptionTests, outlying: OutlyingLevel, p: float, without: LifeWithout) -> str:
+    contrasts, fit = tests.contrasts, tests.fit
     names = [contrasts.name(level) for level in outlying.ratios]
     if len(names) > 1 and p >= LEVEL:
         return f"No single level stands out from the rest {_p(p)}."
@@ -116,7 +118,7 @@ def _row[T: (CalibratedTest, OutlyingLevel)](
     """Of several modes the worst is shown, with a p-value that allows for there being several."""
     if isinstance(tests_by_mode, str):
         return [np.nan, np.nan, np.nan, pd.NA, f"Not tested, which is not a pass: {tests_by_mode}."]
-    found = {mode: test_of(one) for mode, one in tests_by_mode.items()}
+    found = {mode: test_of(mode_tests) for mode, mode_tests in tests_by_mode.items()}
     tests = {mode: test for mode, test in found.items() if not isinstance(test, str)}
     if not tests:
         return _row("; ".join(dict.fromkeys(map(str, found.values()))), test_of, words)
@@ -134,13 +136,13 @@ def _row[T: (CalibratedTest, OutlyingLevel)](
 
 def findings(tests_by_mode: TestsByMode, without: LifeWithout) -> pd.DataFrame:
     rows = {
-        "common shape": _row(tests_by_mode, lambda one: one.shape, _shape),
-        "relation": _row(tests_by_mode, lambda one: one.relation, _relation),
-        "family": _row(tests_by_mode, lambda one: one.family, _family),
+        "common shape": _row(tests_by_mode, lambda tests: tests.shape, _shape),
+        "relation": _row(tests_by_mode, lambda tests: tests.relation, _relation),
+        "family": _row(tests_by_mode, lambda tests: tests.family, _family),
         "levels": _row(
             tests_by_mode,
-            lambda one: one.outlying,
-            lambda one, outlying, p: _levels(one, outlying, p, without),
+            lambda tests: tests.outlying,
+            lambda tests, outlying, p: _levels(tests, outlying, p, without),
         ),
     }
     columns = ["statistic", "df", "p_value", "passed", "finding"]
@@ -150,8 +152,8 @@ def findings(tests_by_mode: TestsByMode, without: LifeWithout) -> pd.DataFrame:
 
 def relation_doubts(tests_by_mode: TestsByMode) -> list[Note]:
     """The warning, if the relation does not pass. Only a suspect one costs a simulation."""
-    if isinstance(tests_by_mode, str) or not any(one.suspect for one in tests_by_mode.values()):
+    if isinstance(tests_by_mode, str) or not any(tests.suspect for tests in tests_by_mode.values()):
         return []
-    *_, passed, text = _row(tests_by_mode, lambda one: one.relation, _relation)
+    *_, passed, text = _row(tests_by_mode, lambda tests: tests.relation, _relation)
     note = Note(f"{text} The check of levels says more: see fit.check().", "relation_failed")
     return [note] if passed is False else []

@@ -105,7 +105,7 @@ class Regression:
         if self.lots:
             lots = np.unique(self.lots.codes[rows.group], return_inverse=True)[1]
             likelihood = self.lots.integrated(kernel, lots, theta.size)
-            if self.lots.free:  # Near 0, the log of the spread has no gradient to climb.
+            if self.lots.free:  # Near 0, the log of the spread has no gradient to follow.
                 theta[-1] = max(theta[-1], self.log_sigma.mean() - 1.5)
                 high[-1] = theta[-1] + _LOG_SPREAD_REACH
         return likelihood, maximise(likelihood, theta, low, high, tolerance), free

@@ -52,7 +52,7 @@ class CalibratedTest(NamedTuple):
         smooth, count = float(self.beyond(self.ratio.statistic)), len(self.simulated)
         if not count:
             return smooth
-        above = sum(one >= self.ratio.statistic for one in self.simulated)
+        above = sum(statistic >= self.ratio.statistic for statistic in self.simulated)
         return (above + 1) / (count + 1) if above else min(smooth, 1 / (count + 1))
 
 
@@ -115,8 +115,8 @@ class AssumptionTests:
         if not _CLOSE[0] < test.p_value < _CLOSE[1]:
             return test
         # A rank among a hundred is off by two points in a hundred, which matters near the level.
-        further = [contrast(one, _ROUGH) for one in self._simulate(_FURTHER, seed=1)]
-        statistics = [one.statistic for one in further if isinstance(one, Ratio)]
+        further = [contrast(simulated, _ROUGH) for simulated in self._simulate(_FURTHER, seed=1)]
+        statistics = [outcome.statistic for outcome in further if isinstance(outcome, Ratio)]
         return test._replace(simulated=(*test.simulated, *statistics))
 
     @cached_property
@@ -126,8 +126,8 @@ class AssumptionTests:
         if self.contrasts.scattered:
             return "the stresses do not fall into a few levels"
         ratios = self.contrasts.outlying_levels(self.fit)
-        top = max(one.statistic for one in ratios.values())
-        worst = {level: one for level, one in ratios.items() if one.statistic > top - 1e-3}
+        top = max(ratio.statistic for ratio in ratios.values())
+        worst = {level: ratio for level, ratio in ratios.items() if ratio.statistic > top - 1e-3}
         return OutlyingLevel(
             worst, top, float(test.beyond(top / self._nearness(list(ratios))).mean())
         )
@@ -154,14 +154,18 @@ class AssumptionTests:
         ample = nested and rows.weight @ rows.failed >= _AMPLE * found.variant.size
         # Simulation is there to raise a p-value. With lots it is slow, so a clear pass skips it.
         clear = self.fit.lots and chdtrc(found.backed, found.statistic) > 2 * LEVEL
-        outcomes = [] if ample or clear else [contrast(one, _ROUGH) for one in self._simulated]
-        ratios = [one for one in outcomes if isinstance(one, Ratio)]
+        outcomes = (
+            [] if ample or clear else [contrast(simulated, _ROUGH) for simulated in self._simulated]
+        )
+        ratios = [outcome for outcome in outcomes if isinstance(outcome, Ratio)]
         if len(ratios) < _FEWER // 3:
             return CalibratedTest(found, 1.0, found.df, _ENDLESS)
-        mean = found.df * sum(one.statistic for one in ratios) / sum(one.df for one in ratios)
+        mean = (
+            found.df * sum(ratio.statistic for ratio in ratios) / sum(ratio.df for ratio in ratios)
+        )
         mean = max(mean, found.backed if nested else 0.1)
         freedom = float(np.clip(mean, 1, found.df))  # A level with no failures adds less than 1.
-        kept = tuple(one.statistic for one in ratios) if ranked else ()
+        kept = tuple(ratio.statistic for ratio in ratios) if ranked else ()
         return CalibratedTest(found, mean / freedom, freedom, freedom * len(ratios), kept)
 
     @cached_property

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed, tails, whole
 from bayesalt.common.display import Table
+from bayesalt.common.docstrings import documented
 from bayesalt.core.parameters import Params
 from bayesalt.core.quantities import Quantities
 from bayesalt.fits.fit import life_estimate
@@ -26,6 +27,7 @@ _MOST_TIMES = 100
 _VAGUE = 10.0  # A standard error of log life at which an estimate is not worth drawing.
 
 
+@documented
 def predictive_check(
     fit: Result,
     n: int = 200,
@@ -37,29 +39,47 @@ def predictive_check(
     """The test's survival curves beside those of ``n`` tests simulated from a prior or a fit.
 
     Each simulated test has the same units and censoring as the real one (see ``mle.bootstrap``),
-    and is summarised in the same way: by Kaplan-Meier, or by Turnbull for inspection data. The
-    table has a row for each level and observed time, with the ``observed`` survival and the
-    simulated tests' median and interval. With late entry, all are of the units that reached the
-    level's first entry.
+    and is summarised in the same way: by Kaplan-Meier, or by Turnbull for inspection data.
+
+    Parameters
+    ----------
+    fit : fit
+        A point fit, a posterior, or draws from ``model.sample_prior()``.
+    n : int
+        The number of simulated tests.
+
+    Returns
+    -------
+    DataFrame
+        A row for each level and observed time, with the ``observed`` survival, and the simulated
+        tests' median (``estimate``) and interval (``lower``, ``upper``). With late entry, all are
+        of the units that reached the level's first entry. Observed values that lie outside the
+        interval speak against the model.
+
+    Examples
+    --------
+    $mle
+    >>> ba.predictive_check(fit, 50, random_seed=1).columns.tolist()
+    ['observed', 'estimate', 'lower', 'upper']
     """
     estimate = life_estimate(fit, "a predictive check")
     experiment, thetas = experiment_of(estimate.core), estimate.thetas
     simulator, shown = LifeSimulator(estimate.core, censoring), experiment.levels()
     rng = np.random.default_rng(recorded_seed(random_seed))
     times = [
-        np.unique(np.quantile(one.rows.time, np.linspace(0, 1, _MOST_TIMES), method="nearest"))
-        for one in shown
+        np.unique(np.quantile(level.rows.time, np.linspace(0, 1, _MOST_TIMES), method="nearest"))
+        for level in shown
     ]
 
     def summarise(rows: Rows) -> Array:
         parts = levels_of(experiment.pooled(rows))
-        found = (nonparametric.estimate(rows.where(parts[one.number])) for one in shown)
+        found = (nonparametric.estimate(rows.where(parts[level.number])) for level in shown)
         return np.concatenate([curve.at(t) for curve, t in zip(found, times)])
 
     picks = rng.integers(len(thetas), size=whole("n", n, 2))
     simulated = [summarise(simulator.rows(theta, rng, renew=False)) for theta in thetas[picks]]
     points = np.quantile(simulated, [0.5, *tails(prob)], axis=0)
-    names = np.repeat([one.name for one in shown], [t.size for t in times])
+    names = np.repeat([level.name for level in shown], [t.size for t in times])
     return Table(
         {
             "observed": summarise(experiment.rows),
@@ -96,8 +116,8 @@ def own_medians(fit: Result, prob: float) -> tuple[dict[str, Array], Array]:
     """
     core = life_estimate(fit, "a level's own life").core
     experiment, found = experiment_of(core), core.assumptions.tests
-    one = None if isinstance(found, str) else found.get("")
-    if one is None or one.fit.residual:
+    tests = None if isinstance(found, str) else found.get("")
+    if tests is None or tests.fit.residual:
         shown = [] if experiment.tested.schedules else experiment.levels()
         curves = [(level.at.fixed, observed_survival(fit, level)) for level in shown]
         halved = [(at, curve) for at, curve in curves if (curve.survival <= 0.5).any()]
@@ -106,10 +126,10 @@ def own_medians(fit: Result, prob: float) -> tuple[dict[str, Array], Array]:
         }
         medians = [curve.times[(curve.survival <= 0.5).argmax()] for _, curve in halved]
         return stresses, np.outer([1, np.nan, np.nan], medians)
-    if one.contrasts.scattered or not experiment.rows.failed.any():
+    if tests.contrasts.scattered or not experiment.rows.failed.any():
         return {}, np.empty((3, 0))
-    variant = one.contrasts.by_level(one.fit)
-    lines = one.contrasts.lines[one.contrasts.failures(experiment.rows) > 0]
+    variant = tests.contrasts.by_level(tests.fit)
+    lines = tests.contrasts.lines[tests.contrasts.failures(experiment.rows) > 0]
     sigma = np.exp(variant.log_sigma)
     w = variant.family.quantile(
         0.0 * sigma, variant.family.lambda_of(sigma, variant.lam + 0 * sigma)

@@ -13,6 +13,7 @@ from bayesalt.checks.comparison import require_same_data
 from bayesalt.checks.ranked_fits import posteriors_of
 from bayesalt.common.arguments import Array, Requirement
 from bayesalt.common.display import Page
+from bayesalt.common.docstrings import documented
 from bayesalt.core.quantities import Question
 from bayesalt.errors import DataError, Note, warn
 from bayesalt.fits.bayesian import chains_of
@@ -24,11 +25,32 @@ from bayesalt.parts.conditions import At
 from bayesalt.solvers.quantity import Quantity
 
 
+@documented
 def average(posteriors: pd.DataFrame | Mapping[Any, Posterior] | Sequence[Posterior]) -> "Average":
     """Mix posteriors of the same data: those behind a `rank` table, or a list or dict of them.
 
     The weights are proportional to exp(elpd). Stacking would drop all but one of several models
     that fit alike, and with them the disagreement about life at use stress.
+
+    Parameters
+    ----------
+    posteriors : DataFrame, list or dict
+        A table from `rank` that has posteriors, or the posteriors themselves.
+
+    Returns
+    -------
+    Average
+        It answers questions about life, such as ``quantile`` and ``reliability``, as a posterior
+        does. ``weights`` has each model's weight.
+
+    Examples
+    --------
+    $posterior
+    >>> other = ba.ConstantStress(data, "lognormal", {"celsius": "arrhenius"})
+    >>> mixed = ba.average({"weibull": post, "lognormal": other.sample(random_seed=1)})
+    >>> mixed.weights.idxmax()
+    'weibull'
+    >>> b10 = mixed.quantile(0.1, at=use)
     """
     if isinstance(posteriors, pd.DataFrame):
         posteriors = posteriors_of(posteriors)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Seed
+from bayesalt.common.docstrings import documented
 from bayesalt.data.lifedata import require_same_rows
 from bayesalt.errors import DataError, once
 from bayesalt.fits.model import Model, core_of
@@ -15,6 +16,7 @@ from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.parts.conditions import At
 
 
+@documented
 @once()
 def compare(
     *fits: Result | Mapping[str, Result],
@@ -28,18 +30,29 @@ def compare(
 ) -> pd.DataFrame:
     """Each fit's estimates and intervals for the parameters, and for life at the stress ``at``.
 
-    The columns are pairs: a method (``wald``, ``profile``, ``bootstrap``, ``posterior``, ...) and
-    ``estimate``, ``lower`` or ``upper``. A dict of fits is labelled by its keys instead.
-
     Parameters
     ----------
-    profile
+    *fits : fit or dict of fits
+        Fits, such as ``model.mle()`` and ``model.sample()``.
+    profile : bool
         Whether to follow an MLE's Wald intervals with its profile-likelihood intervals.
-    bootstrap, random_seed
+    bootstrap : int
         The number of refits, if bootstrap intervals are to follow too. To state the censoring
         scheme, pass the result of ``mle.bootstrap`` as one of the fits instead.
-    mission, side
-        A time at which to add the reliability; and ``"lower"`` or ``"upper"`` for one-sided bounds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parameter and each figure of life. The columns are pairs: a method (``wald``,
+        ``profile``, ``bootstrap``, ``posterior``, ...) and ``estimate``, ``lower`` or ``upper``. A
+        dict of fits is labelled by its keys instead.
+
+    Examples
+    --------
+    $mle
+    >>> table = ba.compare(fit, at=use)
+    >>> table.loc["b10"].xs("lower", level=1).round(-2).to_dict()
+    {'wald': 14100.0, 'profile': 13300.0}
     """
     named: list[tuple[str, Result]] = []
     methods = {getattr(fit, "method", None) for fit in fits}
@@ -51,7 +64,7 @@ def compare(
         if isinstance(fit, MLE):
             more += [fit.profile()] if profile and "profile" not in methods else []
             more += [fit.bootstrap(bootstrap, random_seed=random_seed)] if bootstrap else []
-        named += [(getattr(one, "method", ""), one) for one in (fit, *more)]
+        named += [(getattr(result, "method", ""), result) for result in (fit, *more)]
     if not named or not all(isinstance(fit, Result) for _, fit in named):
         raise DataError("compare takes fits, such as model.mle() and model.sample()")
     tables: dict[str, pd.DataFrame] = {}

@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from bayesalt.checks.comparison import require_same_data
 from bayesalt.common.arguments import Array
+from bayesalt.common.docstrings import documented
 from bayesalt.core.core import Core
 from bayesalt.core.quantities import Quantities
 from bayesalt.errors import DataError, FitError, Note, warn
@@ -25,20 +26,37 @@ _MOST_CONDITIONS = 200
 _SAME = 1e-6  # In log life.
 
 
+@documented
 def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -> pd.Series:
     """Test a model against a bigger one of which it is a special case.
 
-    ``small`` and ``big`` are MLEs, or models to fit. The result holds the ``statistic``, its
-    degrees of freedom ``df``, and the chi-square ``p_value``: a low one speaks against ``small``.
     Where ``big`` adds a spread, whose value 0 is on the edge of its range, the p-value is that of a
     mixture of chi-square laws (Self and Liang, 1987): half the usual one, if it adds nothing else.
+
+    Parameters
+    ----------
+    small, big : MLE or model
+        The special case and the model that contains it: MLEs of the same data, or models to fit.
+
+    Returns
+    -------
+    Series
+        The ``statistic``, its degrees of freedom ``df``, and the chi-square ``p_value``: a low one
+        speaks against ``small``.
 
     Raises
     ------
     DataError
         If the models are not nested, or have different data.
+
+    Examples
+    --------
+    $model
+    >>> exponential = ba.ConstantStress(data, "exponential", {"celsius": "arrhenius"})
+    >>> ba.likelihood_ratio(exponential, model).round(1).to_dict()
+    {'statistic': 18.2, 'df': 1.0, 'p_value': 0.0}
     """
-    models = [one.model if isinstance(one, MLE) else one for one in (small, big)]
+    models = [given.model if isinstance(given, MLE) else given for given in (small, big)]
     if not all(isinstance(model, ParametricModel) for model in models):
         raise DataError(
             "likelihood_ratio takes the MLEs of parametric models; its chi-square theory does not "
@@ -53,7 +71,7 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
     df = outer.parameters.free - inner.parameters.free
     if df < 1:
         raise _not_nested("the second has no more parameters than the first")
-    fits = [one if isinstance(one, MLE) else one.mle() for one in (small, big)]
+    fits = [given if isinstance(given, MLE) else given.mle() for given in (small, big)]
     if not structural and any(core.effects or core.modes for core in cores):
         raise _not_nested(
             "with lots or modes, the second must have the first's structure within it"
@@ -106,7 +124,7 @@ def _mismatch(small: MLE, big: MLE) -> str | None:
 
     inner, outer = (life_estimate(fit, "likelihood_ratio") for fit in (small, big))
     assert isinstance(outer, Wald)
-    groups = [experiment_of(one.core).group for one in (inner, outer)]
+    groups = [experiment_of(estimate.core).group for estimate in (inner, outer)]
     rows = group_rows(groups, groups[0].size)[1]
     rows = rows[:: -(-rows.size // _MOST_CONDITIONS)].repeat(_FRACTIONS.size)
     logsf = np.resize(np.log1p(-_FRACTIONS), (1, rows.size))

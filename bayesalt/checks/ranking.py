@@ -13,6 +13,7 @@ from bayesalt.checks.comparison import require_same_data
 from bayesalt.checks.ranked_fits import RankedFits
 from bayesalt.common.arguments import Array, Seed, recorded_seed
 from bayesalt.common.display import Table
+from bayesalt.common.docstrings import documented
 from bayesalt.common.parallel import run_all
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, FitError, Note, choose, collected, listing, warn
@@ -36,6 +37,7 @@ _ORDER = (
 ).split()
 
 
+@documented
 def rank(
     candidates: Candidates,
     stress: Stresses | Sequence[Stresses] | None = None,
@@ -53,20 +55,33 @@ def rank(
 
     Parameters
     ----------
-    candidates
-        A list or dict of parametric models; or data, for which every family in
-        ``families`` (by default all) is tried with ``stress``, or with each dict in a list of them.
-    method
+    candidates : list, dict, LifeData, DataFrame or path
+        Parametric models or their fits, in a list or by name; or data, for which every family in
+        ``families`` is tried with ``stress``.
+    stress : dict or list of dict, optional
+        With data: each stress's relation, such as ``{"celsius": "arrhenius"}``. Each dict in a list
+        is tried.
+    families : list of str, optional
+        With data: the life distributions to try. By default, all.
+    method : {"both", "mle", "bayes"}
         ``"mle"`` for AIC, ``"bayes"`` for PSIS-LOO, or ``"both"``, which sorts by LOO.
-    mission
-        A time, at which the reliability is given too.
 
     Returns
     -------
     DataFrame
-        ``weight`` is proportional to exp(elpd), or to exp(-AIC / 2) with no posterior. Life comes
-        from the posterior where there is one. ``note`` holds each model's warnings, and why a fit
-        failed or cannot reach ``at``. `average` takes this table.
+        A row for each model. A lower ``aic`` or a higher ``elpd`` is better; ``delta_aic`` and
+        ``elpd_diff`` are the gaps to the best, and ``diff_se`` is the latter's standard error.
+        ``weight`` is proportional to exp(elpd), or to exp(-AIC / 2) with no posterior. Life
+        (``b10``, ``median``) comes from the posterior where there is one. ``note`` holds each
+        model's warnings, and why a fit failed or cannot reach ``at``. `average` takes this table.
+
+    Examples
+    --------
+    $model
+    >>> other = ba.ConstantStress(data, "lognormal", {"celsius": "arrhenius"})
+    >>> table = ba.rank({"weibull": model, "lognormal": other}, at=use, method="mle")
+    >>> table["delta_aic"].round(1).to_dict()
+    {'weibull': 0.0, 'lognormal': 4.6}
     """
     models = _models(candidates, stress, families)
     require_same_data(list(models.values()))
@@ -105,12 +120,15 @@ def _models(
 ) -> dict[str, ParametricModel]:
     given = list(candidates.values()) if isinstance(candidates, Mapping) else candidates
     if not isinstance(given, list | tuple) or not any(
-        isinstance(one, Model | Result) or hasattr(one, "free_RVs") for one in given
+        isinstance(candidate, Model | Result) or hasattr(candidate, "free_RVs")
+        for candidate in given
     ):
         return candidates_for(candidates, stress, families)
     if stress is not None or families is not None:
         raise DataError("stress and families go with data, not with models that are already built")
-    models = [one.model if isinstance(one, Result) else one for one in given]
+    models = [
+        candidate.model if isinstance(candidate, Result) else candidate for candidate in given
+    ]
     for model in models:
         if not isinstance(model, Model):
             raise DataError(
@@ -182,6 +200,8 @@ def _assess(
 def _lives(fit: Fit, use: At, prob: float, mission: float | None) -> dict[str, float]:
     estimate = life_estimate(fit, "rank")
     quantities = in_use(estimate.core, use, mission, mean=False)
-    table = pd.concat([estimate.interval(one, prob) for one in quantities])
+    table = pd.concat([estimate.interval(quantity, prob) for quantity in quantities])
     ends = ("", "_lower", "_upper")
-    return {f"{row}{end}": one for row, line in table.iterrows() for end, one in zip(ends, line)}
+    return {
+        f"{row}{end}": value for row, line in table.iterrows() for end, value in zip(ends, line)
+    }

@@ -82,7 +82,7 @@ def _record(outcome: Outcome, assessment: Assessment) -> dict[str, object]:
 
 
 def _side_by_side(tables: dict[str, pd.DataFrame]) -> str:
-    joined = pd.concat({_TITLES[name]: one[_ENDS] for name, one in tables.items()}, axis=1)
+    joined = pd.concat({_TITLES[name]: table[_ENDS] for name, table in tables.items()}, axis=1)
     return table_text(joined, None)
 
 

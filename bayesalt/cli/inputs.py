@@ -73,12 +73,12 @@ def use_conditions(flags: Namespace) -> list[dict[str, Any]]:
             parts = [text]
         elif re.search(r",0\d", text):
             raise DataError(f"--use {name}={text}: commas part several values, not thousands")
-        known = next((one for one in values if one.lower() == name.lower()), name)
+        known = next((key for key in values if key.lower() == name.lower()), name)
         values.setdefault(known, []).extend(parts)
     size = max(map(len, values.values()), default=0)
-    if any(len(one) not in (1, size) for one in values.values()):
+    if any(len(column) not in (1, size) for column in values.values()):
         raise DataError("each stress in --use needs one value, or as many as the others have")
-    return [{name: one[i % len(one)] for name, one in values.items()} for i in range(size)]
+    return [{name: column[i % len(column)] for name, column in values.items()} for i in range(size)]
 
 
 def _stress(text: str) -> tuple[str, str]:
@@ -102,7 +102,7 @@ def stated_priors(pairs: list[tuple[str, str]]) -> dict[str, Between]:
     """The values of ``--prior``: ``NAME=LOW:HIGH``, or ``NAME=LOW:HIGH:PROB``."""
     priors = {}
     for name, text in _once_each("--prior", pairs).items():
-        parts = [one for one in map(_value, text.split(":")) if isinstance(one, float)]
+        parts = [part for part in map(_value, text.split(":")) if isinstance(part, float)]
         if len(parts) != text.count(":") + 1 or len(parts) not in (2, 3):
             raise DataError(f"--prior takes NAME=LOW:HIGH, such as celsius=0.5:0.8, not {text!r}")
         priors[name] = Between(*parts)

@@ -21,7 +21,7 @@ _SIMULATION |= {"seed": "random_seed", "jobs": "n_jobs"}
 
 
 def _given(flags: Namespace, names: list[str]) -> dict[str, Any]:
-    return {name: one for name in names if (one := getattr(flags, name)) not in (None, [])}
+    return {name: value for name in names if (value := getattr(flags, name)) not in (None, [])}
 
 
 def _named(flag: str, pairs: list[tuple[str, str]]) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def _beliefs(flags: Namespace) -> dict[str, Any]:
 
 
 def _plan(planner: Planner, flags: Namespace) -> Plan:
-    counts = [int(one) if one.is_integer() else one for one in flags.units or ()]
+    counts = [int(count) if count.is_integer() else count for count in flags.units or ()]
     if flags.highest:
         _refuse(flags, _OWN_PLAN, "is for a plan of your own, and --highest for finding one")
         if len(counts) + (flags.se_log is not None) != 1:
@@ -118,14 +118,14 @@ def plan(flags: Namespace) -> str:
         found, simulation = _plan(planner, flags), None
         if flags.simulate is not None:
             given = _given(flags, list(_SIMULATION))
-            options = {_SIMULATION[name]: one for name, one in given.items()}
+            options = {_SIMULATION[name]: value for name, value in given.items()}
             simulation = found.simulate(flags.simulate, **options)
         wrong = found.sensitivity() if flags.sensitivity else None
     if not flags.json:
         shown = [*found.warnings, *(simulation.warnings if simulation else ())]
-        parts = [repr(one) for one in (found, simulation) if one]
+        parts = [repr(result) for result in (found, simulation) if result]
         parts += [] if wrong is None else [f"If a value is wrong:\n{table_text(wrong, None)}"]
-        parts.append(warnings_text([one for one in notes if one not in shown]))
+        parts.append(warnings_text([note for note in notes if note not in shown]))
         return "\n\n".join(filter(None, parts))
     names = ("units", "se_log", "prior_se_log", "factor", "quantile")
     result: dict[str, object] = {name: getattr(found, name) for name in names}

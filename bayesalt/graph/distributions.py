@@ -63,11 +63,11 @@ class LifetimeRV(SymbolicRandomVariable):
         cls, *given: TensorLike, size: TensorLike | None = None, rng: Variable | None = None
     ) -> TensorVariable:
         # Each is a variable of its own, even where the gamma's lambda is its sigma.
-        parameters = [pt.as_tensor(one) for one in given]
+        parameters = [pt.as_tensor(parameter) for parameter in given]
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
-        inner = [one.type() for one in parameters]
+        inner = [parameter.type() for parameter in parameters]
         next_rng, log_odds = pt.random.logistic(size=size, rng=rng, return_next_rng=True)
         outputs = [next_rng, _quantile(cls.family, log_odds, *inner)]
         op = cls(inputs=[rng, size, *inner], outputs=outputs, on_unused_input="ignore")
@@ -118,7 +118,7 @@ def lifetime(
 ) -> TensorVariable:
     """A family's distribution. ``lam`` matters only where the family has a lambda of its own."""
     given = (mu, sigma, family.lambda_of(sigma, lam))
-    parameters = [pt.as_tensor(one).astype("float64") for one in given]
+    parameters = [pt.as_tensor(value).astype("float64") for value in given]
     return _DISTRIBUTIONS[family.name].dist(parameters, **keywords)
 
 
@@ -367,6 +367,6 @@ class GumbelII(PositiveContinuous):
         >>> print(np.exp(pm.logcdf(life, 2.0).eval(mode="FAST_COMPILE")).round(3))  # It is F(2).
         0.368
         """
-        beta, theta = (pt.as_tensor(one).astype("float64") for one in (beta, theta))
+        beta, theta = (pt.as_tensor(parameter).astype("float64") for parameter in (beta, theta))
         sigma = pt.where(theta > 0, 1 / beta, -1.0)  # A bad theta fails the check on sigma.
         return lifetime(FAMILIES["gumbel2"], pt.log(theta) / beta, sigma, 0.0, **keywords)

@@ -59,17 +59,17 @@ def replaced(outputs: Sequence[Variable], table: Mapping[Variable, TensorLike]) 
     """The outputs with other variables in place of some, whose known shapes may differ."""
     memo = {old: pt.as_tensor(new) for old, new in table.items()}
     for node in toposort(outputs, blockers=memo):
-        if any(one in memo for one in node.inputs):
-            inputs = [memo.get(one, one) for one in node.inputs]
+        if any(source in memo for source in node.inputs):
+            inputs = [memo.get(source, source) for source in node.inputs]
             clone = node.clone_with_new_inputs(inputs, strict=False)
             for old, new in zip(node.outputs, clone.outputs):
                 memo.setdefault(old, new)
-    return [memo.get(one, one) for one in outputs]
+    return [memo.get(output, output) for output in outputs]
 
 
 def evaluate(outputs: Sequence[TensorLike], given: Mapping[Variable, Array] = {}) -> list[Array]:
     """Values, without compiling."""
-    tensors = [pt.as_tensor(one) for one in outputs]
+    tensors = [pt.as_tensor(output) for output in outputs]
     function = pytensor.function(list(given), tensors, mode=INTERPRETED, on_unused_input="ignore")
     with np.errstate(all="ignore"):
         return function(*given.values())
@@ -119,4 +119,4 @@ def surely_positive(variable: Variable, known: Collection[Variable]) -> bool:
     if isinstance(op, DimShuffle | ViewOp) or isinstance(scalar, ps.Pow | ps.Identity | ps.Cast):
         return surely_positive(inputs[0], known)
     keeps = isinstance(scalar, ps.Add | ps.Mul | ps.TrueDiv | ps.Reciprocal | ps.Sqrt | ps.Sqr)
-    return keeps and all(surely_positive(one, known) for one in inputs)
+    return keeps and all(surely_positive(operand, known) for operand in inputs)

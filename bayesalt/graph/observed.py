@@ -79,7 +79,7 @@ def observe(
 
     def own(given: Parents) -> Parents:
         """Drop the leading axes by which PyMC lines these up with the rows."""
-        return [one[(0,) * (one.ndim - core)] for one, core in zip(given, cores)]
+        return [parameter[(0,) * (parameter.ndim - core)] for parameter, core in zip(given, cores)]
 
     def logp(
         value: TensorVariable, count: TensorVariable, *given: TensorVariable

@@ -45,7 +45,7 @@ class Standard(Op):
         return standard
 
     def make_node(self, *inputs: TensorLike) -> Apply:
-        tensors = [pt.as_tensor(one).astype("float64") for one in inputs]
+        tensors = [pt.as_tensor(value).astype("float64") for value in inputs]
         return Apply(self, tensors, [pt.dvector() for _ in range(3)])
 
     def perform(self, node: Apply, inputs: Sequence[Array], storage: Sequence[list[Array]]) -> None:

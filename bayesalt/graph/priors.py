@@ -42,7 +42,7 @@ def distribution(
 ) -> tuple[TensorVariable, dict[str, object]]:
     """A proper prior as an unnamed variable, and keywords for ``model.register_rv``.
 
-    ``centre`` is how far the parameters on which a bell leans have moved it.
+    ``centre`` is how far other parameters have moved the mean of a normal or Student's t prior.
     """
     low, high = (end if np.isfinite(end) else None for end in (prior.low, prior.high))
     # For a variable that PyMC would not keep within its bounds by itself.

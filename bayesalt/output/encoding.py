@@ -84,7 +84,7 @@ def decode(value: Any) -> Any:
         import preliz
 
         kinds = (*preliz.distributions.all_continuous, preliz.Mixture, preliz.Truncated)
-        known = {one.__name__: one for one in kinds}
+        known = {kind.__name__: kind for kind in kinds}
         return known[content[0]](**content[1])
     schedules: dict[str, type[Schedule]] = {"steps": Steps, "ramp": Ramp}
     return schedules[kind](**content)

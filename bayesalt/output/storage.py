@@ -17,6 +17,7 @@ import xarray as xr
 from bayesalt.catalogue import FITS, model_class
 from bayesalt.common.arguments import Array, FilePath
 from bayesalt.common.atomic import replacing
+from bayesalt.common.docstrings import documented
 from bayesalt.common.version import __version__
 from bayesalt.core.description import CodeMismatch, SavedFunction
 from bayesalt.data.lifedata import LifeData
@@ -54,15 +55,35 @@ def save(fit: Result, path: FilePath) -> None:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
+@documented
 def load(path: FilePath, *, life: Callable[..., object] | None = None) -> Any:
     """A fit that ``fit.save`` wrote. It answers every question without being fitted again.
 
     Parameters
     ----------
-    life
+    path : str or path
+        The netCDF file.
+    life : callable, optional
         For a model that was built from a function: that function, since code is never saved. It
         must reproduce the saved log-likelihood. Without it, the draws and the summary are there,
         and a question says what it needs.
+
+    Returns
+    -------
+    fit
+        Of the kind that was saved, with its model, its data and its warnings.
+
+    Raises
+    ------
+    DataError
+        If the file is missing, damaged, or not a saved fit.
+
+    Examples
+    --------
+    $mle
+    >>> fit.save("motorettes.nc")
+    >>> ba.load("motorettes.nc").mttf(at=use)["estimate"].round(-3).item()
+    42000.0
     """
     try:
         with xr.open_datatree(os.path.expanduser(path), engine="h5netcdf") as opened:
@@ -114,10 +135,14 @@ def _notes(record: dict[str, Any]) -> list[Note]:
 def _with_code(
     arguments: dict[str, object], code: Callable[..., object] | None
 ) -> dict[str, object]:
-    functions = {name: one for name, one in arguments.items() if isinstance(one, SavedFunction)}
+    functions = {
+        name: argument
+        for name, argument in arguments.items()
+        if isinstance(argument, SavedFunction)
+    }
     if code is not None and not functions:
         raise CodeMismatch("its model holds no code, so leave life= out")
-    return arguments | {name: replace(one, code=code) for name, one in functions.items()}
+    return arguments | {name: replace(function, code=code) for name, function in functions.items()}
 
 
 def _data_group(data: LifeData) -> tuple[xr.Dataset, dict[str, Array | None]]:

@@ -75,7 +75,10 @@ class Experiment:
     def divided(self, labels: Mapping[str, Array]) -> "Experiment":
         """With its conditions divided by these columns, whose labels a question may leave out."""
         group, examples = group_rows([self.group, *labels.values()], self.group.size)
-        levels, own = self.group[examples], {name: one[examples] for name, one in labels.items()}
+        levels, own = (
+            self.group[examples],
+            {name: column[examples] for name, column in labels.items()},
+        )
         tested = self.tested.take(levels)
         return replace(
             self,
@@ -83,7 +86,7 @@ class Experiment:
             group=group,
             seen=self.seen
             if tested.schedules
-            else {name: one[levels] for name, one in self.seen.items()},
+            else {name: column[levels] for name, column in self.seen.items()},
             nested=tuple(labels),
             coarse=self,
         )

@@ -1,4 +1,4 @@
-"""Conditions written out as paths: runs of segments, each a stretch of time at one stress."""
+"""Conditions as stress histories: runs of segments, each a stretch of time at one stress."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -71,15 +71,22 @@ def history_of(
     fine: bool = False,
     unroll: bool = True,
 ) -> StressHistory:
-    """Paths that are exact at these times, or at each condition's own. See `Schedule.staircase`."""
+    """Stress histories that are exact at these times, or at each condition's own.
+
+    See `Schedule.staircase`.
+    """
     if not at.schedules:
         return StressHistory(
             at.fixed, np.full(at.size, np.inf), np.arange(at.size), np.zeros(at.size)
         )
     each = [times] * at.size if isinstance(times, np.ndarray) else times
-    stairs = [one.staircase(t, fine=fine, unroll=unroll) for one, t in zip(at.schedules, each)]
+    stairs = [
+        schedule.staircase(t, fine=fine, unroll=unroll) for schedule, t in zip(at.schedules, each)
+    ]
     sizes = np.array([stair.ends.size for stair in stairs])
-    parts = [at.stresses(i, one.levels, one.ends.size) for i, one in enumerate(stairs)]
+    parts = [
+        at.stresses(i, staircase.levels, staircase.ends.size) for i, staircase in enumerate(stairs)
+    ]
     return StressHistory(
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         np.concatenate([stair.ends for stair in stairs]),

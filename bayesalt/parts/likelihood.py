@@ -43,7 +43,7 @@ class KernelLikelihood:
         """The rows that have a term: for a failure, for survival, and for a late entry."""
         lower, upper, entry, *_ = self.observed
         return [
-            one.nonzero()[0] for one in (lower == upper, (lower < upper) & (lower > 0), entry > 0)
+            mask.nonzero()[0] for mask in (lower == upper, (lower < upper) & (lower > 0), entry > 0)
         ]
 
     @cached_property
@@ -100,11 +100,11 @@ class KernelLikelihood:
     def visited(self, since: Array, until: Array) -> Array:
         """The segments that meet some row's ``(since, until]``; an ``until`` of 0 skips the row."""
         segments, counted = self.segments, until > 0
-        paths, seen = self.first[self.observed.group[counted]], np.zeros(len(segments), dtype=bool)
-        stepped = segments[:, LATER][paths] > 0
-        seen[paths[~stepped]] = True
-        for path in set(paths[stepped].tolist()):
-            lines, own = slice(path, path + int(segments[path, LATER]) + 1), paths == path
+        firsts, seen = self.first[self.observed.group[counted]], np.zeros(len(segments), dtype=bool)
+        stepped = segments[:, LATER][firsts] > 0
+        seen[firsts[~stepped]] = True
+        for first in set(firsts[stepped].tolist()):
+            lines, own = slice(first, first + int(segments[first, LATER]) + 1), firsts == first
             size, begins, ends = (
                 lines.stop - lines.start + 1,
                 since[counted][own],
@@ -118,6 +118,6 @@ class KernelLikelihood:
 
 
 def path_lines(segments: Array, firsts: Array) -> tuple[Array, Array]:
-    """The lines of the paths that start at ``firsts``, end to end; and how many each path has."""
+    """The lines of the stress histories that start at ``firsts``, end to end, and their sizes."""
     sizes = segments[firsts, LATER].astype(int) + 1
     return np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes), sizes

@@ -20,7 +20,7 @@ type Tables = tuple[Array, Array, Array]
 
 
 def is_location_scale(layout: Array, segments: Array, first: Array) -> bool:
-    """Whether each of the paths that start at ``first`` is the family at one stress."""
+    """Whether each stress history that starts at ``first`` is the family at one stress."""
     spec = Spec(*layout.tolist())
     return len(segments) == first.size and not spec.threshold and spec.rule != TAMPERED
 

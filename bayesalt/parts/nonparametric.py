@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.common.arguments import Array
-from bayesalt.errors import warn
+from bayesalt.errors import Note, warn
 from bayesalt.parts.rows import Rows
 
 _EM_STEPS = 20_000
@@ -86,6 +86,6 @@ def _turnbull(rows: Rows) -> SurvivalCurve:
         if moved < 1e-7:
             break
     else:
-        warn(["Turnbull's estimate had not settled, and is approximate."])
+        warn([Note("Turnbull's estimate had not settled, and is approximate.", "approximate")])
     drops = mass[:-1] > 1e-5 * mass[:-1].max(initial=0)
     return SurvivalCurve(ends[:-1][drops], np.maximum(1 - np.cumsum(mass)[:-1][drops], 0), True)

@@ -25,7 +25,9 @@ def far_notes(
     """A warning for each stress that has an implausible value."""
     notes = []
     for name, relation in relations.items():
-        scheduled = [one.levels[name] for one in where.schedules if name in one.levels]
+        scheduled = [
+            schedule.levels[name] for schedule in where.schedules if name in schedule.levels
+        ]
         asked = np.concatenate(scheduled) if scheduled else where.fixed.get(name)
         if not relation.numeric or asked is None or asked.dtype != float:
             continue

@@ -15,5 +15,5 @@ RULES = {
 
 def require_rule_for(at: Conditions, rule: int) -> None:
     """Refuse a schedule that the rule cannot follow."""
-    if rule != EXPOSURE and any(isinstance(one, Ramp) for one in at.schedules):
+    if rule != EXPOSURE and any(isinstance(schedule, Ramp) for schedule in at.schedules):
         raise DataError("a ramp needs the rule cumulative_exposure")

@@ -39,7 +39,7 @@ class Nodes(NamedTuple):
 
 @dataclass(frozen=True)
 class Beliefs:
-    """The user's ``values`` or ``priors``. ``source`` is the engine of a fit that gave values."""
+    """The user's ``values`` or ``priors``. ``source`` is the structure of a fit that gave them."""
 
     given: Mapping[str, Stated | LifePrior]
     bayesian: bool
@@ -67,27 +67,33 @@ class Beliefs:
             return cls(stated, True)
         if isinstance(values, PointFit):
             source = _require_regression(values, "values")
-            return cls({str(name): one for name, one in values.params.items()}, False, source)
+            return cls({str(name): value for name, value in values.params.items()}, False, source)
         if not isinstance(values, Mapping | pd.Series):
             hint = ": a posterior goes in priors=" if isinstance(values, Posterior) else ""
             raise DataError(f"values must be a dict of numbers by parameter, or a point fit{hint}")
-        return cls({str(name): one for name, one in values.items()}, False)
+        return cls({str(name): value for name, value in values.items()}, False)
 
     def moving(self, structure: RegressionStructure) -> list[str]:
         """The keys that speak of the middle of the tested stresses, which is each plan's own."""
         parameters = structure.parameters
-        names = {one.name for one in parameters.centred_parameters} - set(parameters.names)
+        names = {parameter.name for parameter in parameters.centred_parameters} - set(
+            parameters.names
+        )
         carried = self.source or getattr(self.given.get("sigma"), "origin", None)
         if structure.scale.terms and not carried:
             names |= {"sigma", "shape"}
         return sorted(names & {*self.given, *parameters.fixed})
 
     def priors(self, structure: RegressionStructure) -> KernelPriors:
-        """One for each entry of this engine's theta. Planning values are their medians."""
+        """One for each entry of this structure's theta. Planning values are their medians."""
         parameters = structure.parameters
         named = {
-            one.name: one
-            for one in (*parameters.reported, *parameters.forms, *parameters.centred_parameters)
+            parameter.name: parameter
+            for parameter in (
+                *parameters.reported,
+                *parameters.forms,
+                *parameters.centred_parameters,
+            )
         }
         named["life"] = replace(parameters.centred_parameters[0], name="life", positive=True)
         what = "prior" if self.bayesian else "planning value"
@@ -100,8 +106,10 @@ class Beliefs:
             if (other := slots.setdefault(named[name].slot, name)) != name:
                 raise DataError(f"{other} and {name} settle the same thing: keep one {what}")
         covered = {*slots, *structure.fixed_values.slots}
-        if missing := [one.name for one in parameters.reported if one.slot not in covered]:
-            names = ["intercept (or life)" if one == "intercept" else one for one in missing]
+        if missing := [
+            parameter.name for parameter in parameters.reported if parameter.slot not in covered
+        ]:
+            names = ["intercept (or life)" if name == "intercept" else name for name in missing]
             raise DataError(
                 f"there is no {what} for {listing(names)}: each parameter that is not fixed needs "
                 "one, as there are no data yet to go by"
@@ -109,16 +117,20 @@ class Beliefs:
         if self.bayesian:
             return KernelPriors(structure, self.given)
         centred = {name: self._centred(structure, named[name]) for name in self.given}
-        return KernelPriors(structure, {k: one for k, one in centred.items() if one is not None})
+        return KernelPriors(
+            structure, {k: prior for k, prior in centred.items() if prior is not None}
+        )
 
-    def _centred(self, structure: RegressionStructure, one: Parameter) -> Prior | LifePrior | None:
+    def _centred(
+        self, structure: RegressionStructure, parameter: Parameter
+    ) -> Prior | LifePrior | None:
         """A prior whose median is the planning value; none if the parameter is fixed at it."""
-        given, name = self.given[one.name], one.name
+        given, name = self.given[parameter.name], parameter.name
         life = given if isinstance(given, LifePrior) else None
         if (name == "life") != (life is not None):
             raise DataError("a planning value for life is written 'life': LifePrior(p, at, time)")
         value = one_number(f"the planning value of {name}", life.prior if life else given)
-        if one.positive and value <= 0:
+        if parameter.positive and value <= 0:
             raise DataError(f"the planning value of {name} must be positive, not {value:g}")
         if (known := structure.parameters.fixed.get(name)) is not None:
             if not np.isclose(value, known, atol=0):
@@ -126,9 +138,11 @@ class Beliefs:
                     f"{name} is fixed at {known:g}, but its value is given as {value:g}"
                 )
             return None
-        middles = self.source.middles(one) if self.source else {}
+        middles = self.source.middles(parameter) if self.source else {}
         origin = {"meaning": {}, "middles": middles} if middles else None
-        prior = Prior(name, student_t=StudentT(one.link(value), 1.0), default=False, origin=origin)
+        prior = Prior(
+            name, student_t=StudentT(parameter.link(value), 1.0), default=False, origin=origin
+        )
         return replace(life, prior=prior) if life else prior
 
     def table(self, priors: KernelPriors | None) -> pd.DataFrame:
@@ -136,10 +150,10 @@ class Beliefs:
         if self.bayesian and priors:
             return priors.table().drop(columns="source")
         lines = {
-            name: f"{number(one.prior)} for {one.p:.4g} failing at {one.at}"
-            if isinstance(one, LifePrior)
-            else one
-            for name, one in self.given.items()
+            name: f"{number(belief.prior)} for {belief.p:.4g} failing at {belief.at}"
+            if isinstance(belief, LifePrior)
+            else belief
+            for name, belief in self.given.items()
         }
         return pd.DataFrame({"prior" if self.bayesian else "planning value": pd.Series(lines)})
 
@@ -166,11 +180,11 @@ def _require_regression(fit: Result, argument: str) -> RegressionStructure:
 
 def _require_same_model(source: RegressionStructure, structure: RegressionStructure) -> None:
     """A fit's values mean nothing under another family or relation."""
-    mine = {one.name: one for one in structure.parameters.reported}
-    for one in source.parameters.reported:
-        here = structure.meaning(mine[one.name]) if one.name in mine else {}
+    mine = {parameter.name: parameter for parameter in structure.parameters.reported}
+    for parameter in source.parameters.reported:
+        here = structure.meaning(mine[parameter.name]) if parameter.name in mine else {}
         for what in ("family", "relation", "unit"):
-            there = source.meaning(one).get(what)
+            there = source.meaning(parameter).get(what)
             if None not in (there, here.get(what)) and there != here[what]:
                 raise DataError(
                     f"the fit in values has the {what} {there}, and the planner has {here[what]}: "
@@ -203,7 +217,7 @@ def _variance(prior: Prior) -> float:
 
 def coordinates_at(priors: KernelPriors, fractions: Array) -> Array:
     """The priors' coordinates x, for lines of a cumulative probability for each prior."""
-    centred = np.array([_links(one, u) for one, u in zip(priors.each, fractions.T)])
+    centred = np.array([_links(prior, u) for prior, u in zip(priors.each, fractions.T)])
     mean_coefficients = priors.coordinates.mean_coefficients
     return np.ascontiguousarray(
         np.linalg.solve(np.eye(len(mean_coefficients)) - mean_coefficients, centred).T

@@ -11,7 +11,7 @@ from scipy.special import betainc, betaincc, betaln, logsumexp
 
 from bayesalt.common.arguments import Array, numbers, positive, probabilities, whole
 from bayesalt.common.display import Page, number
-from bayesalt.errors import DataError, warn
+from bayesalt.errors import DataError, Note, warn
 from bayesalt.parts.densities import describe, kind_of
 from bayesalt.planning.setting import one_number
 from bayesalt.planning.shown import Shown
@@ -121,10 +121,28 @@ class Demonstration(Shown):
         self.units, self.duration, self.failures = units, duration, claim.failures
         self.confidence = claim.confidence(units, k or np.exp(-50))
         self.assurance = claim.assurance(units, k)
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
 
     def pass_probability(self, true: ArrayLike) -> float | Array:
-        """The chance of passing, if the reliability at ``time`` in use is truly this."""
+        """The chance of passing, if the reliability at ``time`` in use is truly this.
+
+        Parameters
+        ----------
+        true : float or list of float
+            The true reliability, between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            The chance of passing, for each reliability.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> test = ba.demonstration(0.9, 0.9)
+        >>> test.pass_probability([0.9, 0.99]).round(2).tolist()
+        [0.1, 0.8]
+        """
         values = numbers("the true reliability", true)
         if ((values < 0) | (values > 1)).any():
             raise DataError(f"the true reliability must lie between 0 and 1, not {true!r}")
@@ -140,7 +158,7 @@ class Demonstration(Shown):
         if self.assurance is not None:
             facts["assurance"] = f"{100 * self.assurance:.3g}%, the prior's chance of passing"
         true = 1 - (1 - self._claim.reliability) / np.array([1, 2, 5, 10, 100])
-        index = pd.Index([f"{one:.12g}" for one in true], name="true reliability")
+        index = pd.Index([f"{level:.12g}" for level in true], name="true reliability")
         table = pd.DataFrame({"pass_probability": self.pass_probability(true)}, index)
         return Page("Demonstration test", facts, table, self.warnings)
 
@@ -164,16 +182,39 @@ def demonstration(
 
     Parameters
     ----------
-    failures
+    reliability : float
+        The share of units that must survive to ``time`` in use.
+    confidence : float
+        The confidence that passing is to give, between 0 and 1.
+    failures : int
         The most that may fail in a test that passes.
-    duration
+    units : int, optional
+        The number of units, if it is not to be found.
+    time : float
+        The time in use at which the reliability is required.
+    duration : float, optional
         How long each unit is tested. By default ``time / acceleration``; any other needs ``shape``.
-    shape
+    shape : float, optional
         The known Weibull shape.
-    acceleration
+    acceleration : float
         How many times faster time passes in the test than in use.
-    prior
-        A ``pz.Beta`` on the reliability. The confidence is then a posterior probability.
+    prior : pz.Beta, optional
+        A prior on the reliability. The confidence is then a posterior probability.
+
+    Returns
+    -------
+    Demonstration
+        Test its ``units`` for its ``duration``, and pass with at most ``failures`` failures.
+        ``confidence`` is what passing gives. With a prior, ``assurance`` is the chance of passing.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> ba.demonstration(reliability=0.999, confidence=0.95).units
+    2995
+    >>> test = ba.demonstration(0.99, 0.9, time=10_000, shape=2, acceleration=20, units=12)
+    >>> round(test.duration)
+    2185
     """
 
     def above_zero(name: str, value: float) -> float:
@@ -199,7 +240,7 @@ def demonstration(
     else:
         count = whole("units, which must outnumber the allowed failures,", units, failures + 1)
     if solving:
-        k = _least_exposure(lambda one: wanted - claim.confidence(count, one))
+        k = _least_exposure(lambda exposure: wanted - claim.confidence(count, exposure))
         with np.errstate(over="ignore"):
             length = float(plain * np.power(k, 1 / power))
         if np.isinf(length):
@@ -210,10 +251,17 @@ def demonstration(
     facts |= {} if prior is None else {"prior": describe(prior)}
     test = Demonstration(claim, count, length, k, facts)
     if claim.prior and claim._replace(failures=0).confidence(0, 1) >= wanted - _SLACK:
-        test.warnings.append("The prior alone suffices: it gives this confidence with no test.")
+        test.warnings.append(
+            Note(
+                "The prior alone suffices: it gives this confidence with no test.", "prior_suffices"
+            )
+        )
     if test.confidence < wanted - 1e-9:
         test.warnings.append(
-            f"Passing gives a confidence of only {test.confidence:.2%}, short of {wanted:.2%}."
+            Note(
+                f"Passing gives a confidence of only {test.confidence:.2%}, short of {wanted:.2%}.",
+                "low_confidence",
+            )
         )
     warn(test.warnings)
     return test
@@ -224,6 +272,8 @@ def _beta(prior: "Beta | None") -> tuple[float, float] | None:
         return None
     if kind_of(prior) != "Beta" or not getattr(prior, "is_frozen", False):
         raise DataError(f"the prior on reliability must be a pz.Beta(a, b), not {prior!r}")
-    a, b = (one_number("a Beta prior's parameter", one) for one in (prior.alpha, prior.beta))
+    a, b = (
+        one_number("a Beta prior's parameter", parameter) for parameter in (prior.alpha, prior.beta)
+    )
     positive("a Beta prior's parameter", [a, b])
     return a, b

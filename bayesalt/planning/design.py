@@ -97,11 +97,13 @@ class Design:
         """``failures`` are those expected at each level or step."""
         if not (names := self.blind(total)):
             return
-        if any(isinstance(one, Ramp) for one in self.structure.experiment.tested.schedules):
+        if any(
+            isinstance(schedule, Ramp) for schedule in self.structure.experiment.tested.schedules
+        ):
             lack = "a second ramp rate, or units held at a constant stress"
         elif (failures < 1e-4).any():
             lack = "failures at more levels: a longer test, or more severe stresses"
-        elif self.setting.watch.readouts and not all("slope" in one for one in names):
+        elif self.setting.watch.readouts and not all("slope" in name for name in names):
             lack = "more inspections while units are failing, or more stress levels"
         else:
             lack = "more stress levels, with each stress varied apart from the others"

@@ -156,8 +156,8 @@ def unit_information(
             thetas,
             at.size * len(watch.readouts),
         )
-    if not any(isinstance(one, Ramp) or one.period for one in at.schedules):
-        steps = sum(one.changes.size for one in at.schedules) + at.size
+    if not any(isinstance(schedule, Ramp) or schedule.period for schedule in at.schedules):
+        steps = sum(schedule.changes.size for schedule in at.schedules) + at.size
         by_hazard = partial(_by_hazard, life, at, watch.end, directions)
         return in_batches(by_hazard, thetas, steps * _NODES.size)
     each = [_by_time(life, at.pick(i), watch.end, directions, thetas) for i in range(at.size)]

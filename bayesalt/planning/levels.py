@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Array
 from bayesalt.common.display import number
-from bayesalt.errors import DataError, listing
+from bayesalt.errors import DataError, Note, listing
 from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.schedules import Ramp
 from bayesalt.planning.design import Design
@@ -39,8 +39,11 @@ def level_table(design: Design, thetas: Array) -> pd.DataFrame:
         at = experiment.tested.take(order)
         chances = np.exp(log_chances(design.structure.life, at, np.array([0, end]))(thetas)[..., 0])
         parts = [_Part(dict(at.fixed), design.counts[order], chances)]
-    units, q = np.hstack([one.units for one in parts]), np.hstack([one.chances for one in parts])
-    columns = {name: np.hstack([one.labels[name] for one in parts]) for name in parts[0].labels}
+    units, q = (
+        np.hstack([part.units for part in parts]),
+        np.hstack([part.chances for part in parts]),
+    )
+    columns = {name: np.hstack([part.labels[name] for part in parts]) for name in parts[0].labels}
     with np.errstate(divide="ignore"):
         none = np.exp(units * np.log1p(-np.minimum(q, 1)))
     return pd.DataFrame(
@@ -69,7 +72,7 @@ def _steps(design: Design, i: int, thetas: Array) -> _Part:
     belongs = np.eye(starts.size)[np.arange(edges.size - 1) % starts.size]
     chances = in_batches(lambda some: np.exp(each(some)[:, 0]) @ belongs, thetas, edges.size)
     stresses = at.stresses(0, schedule.stress_at(ends), ends.size)
-    labels = {name: one.repeat(ends.size) for name, one in at.labels.items()}
+    labels = {name: column.repeat(ends.size) for name, column in at.labels.items()}
     labels |= {name: stresses[name] for name in structure.experiment.stresses}
     units = np.full(ends.size, design.counts[i])
     return _Part(labels | {"start": starts, "end": ends}, units, chances)
@@ -96,15 +99,17 @@ def require_failures(design: Design, table: pd.DataFrame) -> None:
         )
 
 
-def cautions(design: Design, table: pd.DataFrame) -> list[str]:
+def cautions(design: Design, table: pd.DataFrame) -> list[Note]:
     """Where the large-sample figure will not hold, and what the plan cannot check."""
     structure, notes = design.structure, []
     names, schedules = structure.experiment.stresses, structure.experiment.tested.schedules
-    ramped = any(isinstance(one, Ramp) for one in schedules)
+    ramped = any(isinstance(schedule, Ramp) for schedule in schedules)
     advice = "se_log is a large-sample figure, and may not hold: see simulate()."
     total, bayesian = table["expected_failures"].sum(), design.beliefs.bayesian
     if total < (_FEW_AT_A_LEVEL if bayesian else _FEW_IN_ALL):
-        notes.append(f"The whole test expects only {total:.2g} failures. {advice}")
+        notes.append(
+            Note(f"The whole test expects only {total:.2g} failures. {advice}", "few_failures")
+        )
     if not names:
         return notes
     levels = table.groupby(names, sort=False, as_index=False)[["expected_failures"]].sum()
@@ -115,16 +120,26 @@ def cautions(design: Design, table: pd.DataFrame) -> list[str]:
         if row["expected_failures"] < _FEW_AT_A_LEVEL
     ]
     if few and not (ramped or bayesian):
-        notes.append(f"Few failures are expected: {listing(few)}. {advice}")
+        notes.append(Note(f"Few failures are expected: {listing(few)}. {advice}", "few_failures"))
     coefficients = int((design.free < structure.spec.locations).sum())
-    numeric = any(one.numeric for one in structure.experiment.relations.values())
+    numeric = any(relation.numeric for relation in structure.experiment.relations.values())
     if numeric and not ramped and len(levels) <= coefficients:
         count = {1: "one level", 2: "two levels"}.get(len(levels), f"{len(levels)} levels")
         notes.append(
-            f"With only {count}, the test cannot check the relation between stress and life, on "
-            "which the answer in use rests. A further level can."
+            Note(
+                f"With only {count}, the test cannot check the relation between stress and life, "
+                "on which the answer in use rests. A further level can.",
+                "few_levels",
+            )
         )
     end = design.setting.watch.end
-    if any(not isinstance(one, Ramp) and (one.changes >= end).any() for one in schedules):
-        notes.append(f"The test ends at {end:g}, before the schedule reaches its last step.")
+    if any(
+        not isinstance(schedule, Ramp) and (schedule.changes >= end).any() for schedule in schedules
+    ):
+        notes.append(
+            Note(
+                f"The test ends at {end:g}, before the schedule reaches its last step.",
+                "step_not_reached",
+            )
+        )
     return notes

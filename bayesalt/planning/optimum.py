@@ -1,4 +1,4 @@
-"""The best plan of each kind. A search has one engine, and tabulates its candidates."""
+"""The best plan of each kind. A search has one structure, and tabulates its candidates."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
@@ -16,7 +16,7 @@ from bayesalt.parts.conditions import Conditions
 from bayesalt.parts.schedules import Schedule, Steps
 from bayesalt.planning.beliefs import Beliefs
 from bayesalt.planning.design import SEARCH_NODES, Design, mean_variance
-from bayesalt.planning.region import Region, Split
+from bayesalt.planning.region import Split, StressRange
 from bayesalt.planning.search import lowest_point, whole_units
 from bayesalt.planning.setting import Setting, not_yet_run
 
@@ -45,7 +45,10 @@ class Search(ABC):
     def __init__(
         self, setting: Setting, beliefs: Beliefs, highest: Conditions, lowest: Conditions | None
     ) -> None:
-        self.region, self.lowest = Region(setting.keywords["stress"], setting.use, highest), lowest
+        self.region, self.lowest = (
+            StressRange(setting.keywords["stress"], setting.use, highest),
+            lowest,
+        )
         self.top = np.ones((1, self.region.moving.size))
         self.start = 0 * self.top[0] if lowest is None else self.region.place_of(lowest)
         ends = self.region.at(np.vstack([self.start, self.top]))
@@ -152,7 +155,7 @@ class Step(Search):
     def __init__(
         self, setting: Setting, beliefs: Beliefs, highest: Conditions, lowest: Conditions | None
     ) -> None:
-        self.highest = {name: float(one[0]) for name, one in highest.fixed.items()}
+        self.highest = {name: float(column[0]) for name, column in highest.fixed.items()}
         super().__init__(setting, beliefs, highest, lowest)
         self.least = self.split.size
 
@@ -193,7 +196,9 @@ class Step(Search):
         x, y = lowest_point(partial(self._table, units), self._grid(13), ys)
         xs = np.array([x])
         change = float(self._changes(xs, np.array([y]))[0, 0])
-        change = next((one for one in readouts if np.isclose(one, change, 1e-6, 0)), change)
+        change = next(
+            (readout for readout in readouts if np.isclose(readout, change, 1e-6, 0)), change
+        )
         counts = whole_units(self._low(xs)[1][0], units)
         at = self._low(xs, counts[None])[0]
         if at.size == 1:
@@ -216,7 +221,7 @@ def require_searchable(setting: Setting) -> None:
     relations = setting.keywords["stress"]
     if not relations:
         raise DataError("optimize chooses stress levels, and this planner has no stress")
-    if names := [name for name, one in relations.items() if not one.numeric]:
+    if names := [name for name, relation in relations.items() if not relation.numeric]:
         raise FitError(
             f"optimize cannot choose levels of {listing(names)}, which is categorical: compare "
             "plans of your own with evaluate",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Requirement, Seed, recorded_seed, tails, whole
 from bayesalt.common.display import Page, number
+from bayesalt.common.docstrings import documented
 from bayesalt.errors import choose, collected
 from bayesalt.fits.parametric import ParametricModel
 from bayesalt.parts.schedules import Steps
@@ -65,6 +66,7 @@ class Plan(Shown):
         model, beliefs = self._design.model, self._design.beliefs
         return model.with_priors(beliefs.given) if beliefs.bayesian else model
 
+    @documented
     def simulate(
         self,
         n: int = 1000,
@@ -83,18 +85,36 @@ class Plan(Shown):
 
         Parameters
         ----------
-        method
-            ``mle``, or ``bayes``, which is the default with priors. A posterior is sampled under
-            the plan's priors, or else under the model's defaults.
-        require
+        n : int
+            The number of simulated tests.
+        method : {"mle", "bayes"}, optional
+            The default is ``"bayes"`` with priors, and otherwise ``"mle"``. A posterior is sampled
+            under the plan's priors, or else under the model's defaults.
+        require : tuple of float, optional
             A time, and the reliability that is required then in use. A test shows it if its
             ``fit.meets`` reaches ``prob``.
-        prob
+        prob : float
             The probability of each test's interval.
-        draws
-            In each of a posterior's two chains.
-        n_jobs
-            joblib's workers. The result does not depend on their number.
+        draws : int
+            The number of draws in each of a posterior's two chains.
+
+        Returns
+        -------
+        PlanSimulation
+            ``sd_log`` is the spread to set against the plan's ``se_log``, ``coverage`` the share of
+            intervals that hold the truth, and ``shown`` the share of tests that show the
+            requirement. ``table`` has a row for each test.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+        >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+        >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+        >>> plan = planner.evaluate(ba.plan([156, 60, 84], celsius=[78, 98, 120]))
+        >>> simulation = plan.simulate(20, random_seed=1)  # For real work, leave n at 1,000.
+        >>> simulation.n, simulation.no_estimate
+        (20, 0.0)
         """
         if method is None:
             method = "bayes" if self._design.beliefs.bayesian else "mle"
@@ -110,15 +130,31 @@ class Plan(Shown):
         """The plan's precision when each planning value in turn is off. A prior moves as a whole.
 
         ``life`` is the median life at the most severe tested stress, which stays as it is while a
-        slope or sigma is off. ``fewest_failures`` are those at the level that expects least.
-        `bayesalt.plots.plan_sensitivity` draws the table.
+        slope or sigma is off. `bayesalt.plots.plan_sensitivity` draws the table.
 
         Parameters
         ----------
-        ratios
-            The true value over the planning value: a list, or a dict of lists by name. Lambda
-            moves by the log of the ratio. By default life is off by up to 3 times, and the others
-            by up to 1.5 times.
+        ratios : list of float or dict, optional
+            The true value over the planning value: a list, or a dict of lists by name. Lambda moves
+            by the log of the ratio. By default life is off by up to 3 times, and the others by up
+            to 1.5 times.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter and ratio. It has the parameter's true ``value``, the
+            ``quantile`` in use, the plan's ``se_log`` and ``factor``, the ``expected_failures`` in
+            all, and ``fewest_failures``, those at the level that expects least.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+        >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+        >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+        >>> plan = planner.evaluate(ba.plan([156, 60, 84], celsius=[78, 98, 120]))
+        >>> plan.sensitivity({"life": [0.5, 1, 2]})["se_log"].round(2).tolist()
+        [0.25, 0.43, 0.79]
         """
         return sensitivity_table(self._design, self.table, ratios)
 
@@ -127,7 +163,7 @@ class Plan(Shown):
         facts = design.structure.facts() | design.setting.watch.facts()
         facts.pop("schedule", None)  # The table shows steps, in fewer digits.
         schedules = design.structure.experiment.tested.schedules
-        if any(not isinstance(one, Steps) or one.period for one in schedules):
+        if any(not isinstance(schedule, Steps) or schedule.period for schedule in schedules):
             facts["schedule"] = str(self.schedule)
         expected = self.table["expected_failures"].sum()
         facts["units"] = f"{self.units:,}, of which {number(expected)} are expected to fail"

@@ -41,19 +41,44 @@ class Planner(Shown):
 
     Parameters
     ----------
-    family, stress, sigma_stress, interactions, fixed, rule
-        The model that will analyse the test, as in `ConstantStress` and `StepStress`.
-    duration
+    family : str
+        The life distribution of the model that will analyse the test, as in `ConstantStress`.
+    stress : dict, optional
+        Each stress's relation, such as ``{"celsius": "arrhenius"}``.
+    use : dict
+        The constant stress in use: one value for each stress. With no stress, leave it out.
+    p : float
+        The fraction failing at the quantile of interest. With 0.1 that is B10 life.
+    duration : float, optional
         When the test ends. With None every unit runs until it fails, or to the last inspection.
-    values
-        Planning values: a number for each parameter, under any key that a model's ``priors``
-        takes, with ``LifePrior(p, at, time)`` for a life; or a point fit of the same model.
-    priors
+    values : dict, Series or fit, optional
+        Planning values: a number for each parameter, under any key that a model's ``priors`` takes,
+        with ``LifePrior(p, at, time)`` for a life; or a point fit of the same model.
+    priors : dict or posterior, optional
         In place of ``values``: a prior for each parameter, or a posterior. The plan is then
         Bayesian, and counts what the priors already know.
-    inspections
+    inspections : list of float, optional
         The times of the readouts, if failures are not seen as they happen. The end of the test is
         always one.
+    fixed : dict, optional
+        Known values that the analysis will not estimate, such as ``{"shape": 2}``.
+    rule : str
+        How earlier stress counts in a step-stress test, as in `StepStress`.
+    sigma_stress : str or list of str, optional
+        The stresses on which ln sigma depends.
+    interactions : list of tuple of str, optional
+        Pairs of stresses that interact, as in `ConstantStress`.
+
+    Examples
+    --------
+    Half of the units are thought to fail within 88 days at 120 C, and the test may last 183.
+
+    >>> import bayesalt as ba
+    >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+    >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+    >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+    >>> planner.optimize(300, highest=top, kind="compromise").table["units"].size
+    3
     """
 
     def __init__(
@@ -89,7 +114,7 @@ class Planner(Shown):
         self._beliefs, self._priors = Beliefs.of(values, priors), None
         # A model of one unit in use shows mistakes now, and settles the unit of each temperature.
         # Only a plan tells a categorical's levels, and so its parameters.
-        complete = all(one.numeric for one in relations.values())
+        complete = all(relation.numeric for relation in relations.values())
         probe = setting if complete else replace(setting, keywords=keywords | {"fixed": None})
         self._structure = structure = regression_of(probe.model(not_yet_run(1, where.fixed)))
         bound = {name: structure.keywords[name] for name in ("stress", "sigma_stress")}
@@ -99,10 +124,39 @@ class Planner(Shown):
                 self._priors = self._beliefs.priors(structure)
 
     def evaluate(self, plan: LifeData | int, schedule: Schedules | None = None) -> Plan:
-        """What to expect of a plan, such as ``ba.plan([156, 60, 84], celsius=[78, 98, 120])``.
+        """What to expect of a plan of your own.
 
-        For a step-stress test, give its ``schedule`` as `StepStress` takes it. If that sets every
-        stress, the plan may be just the number of units.
+        Parameters
+        ----------
+        plan : LifeData or int
+            The units and their stresses, from `bayesalt.plan`. If the schedule sets every stress,
+            it may be just the number of units.
+        schedule : Steps, Ramp or dict, optional
+            For a step-stress test, its schedule as `StepStress` takes it.
+
+        Returns
+        -------
+        Plan
+            The plan, with its precision in ``se_log`` and ``factor``, and what each level or step
+            expects in ``table``. Print it for an account in words.
+
+        Raises
+        ------
+        DataError
+            If the plan cannot identify a parameter, or expects almost no failures.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+        >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+        >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+        >>> plan = planner.evaluate(ba.plan([156, 60, 84], celsius=[78, 98, 120]))
+
+        The 95% interval for B10 life should reach this factor on each side of the estimate.
+
+        >>> round(plan.factor, 1)
+        2.3
         """
         if not isinstance(plan, LifeData):
             if not isinstance(plan, int | np.integer):
@@ -121,7 +175,9 @@ class Planner(Shown):
             found = Plan(design, "Test plan")
         tested = design.structure.experiment.tested
         used = {match(name, plan.columns) for name in (*tested.fixed, *tested.labels, "schedule")}
-        if plan.schedule is None and (unused := [one for one in plan.columns if one not in used]):
+        if plan.schedule is None and (
+            unused := [column for column in plan.columns if column not in used]
+        ):
             notes.append(
                 Note(
                     f"The plan's {listing(unused)} is not used: only the planner's stresses "
@@ -142,21 +198,40 @@ class Planner(Shown):
     ) -> Plan:
         """The plan of a kind that estimates the quantile in use most precisely, in whole units.
 
-        With several stresses it keeps to the straight line in g from use to ``highest``, and
-        splits the low level so that every slope can be estimated.
+        With several stresses it keeps to the straight line in g, the relations' transform of
+        stress, from use to ``highest``. It splits the low level so that every slope can be
+        estimated.
 
         Parameters
         ----------
-        units, se_log
-            One of these: the number of units, or the precision for which to find the fewest.
-        highest
+        units : int, optional
+            The number of units. Give either this or ``se_log``.
+        highest : dict
             The most severe stress at which the model still holds. It is the top level.
-        kind
-            ``optimum`` has two levels. ``compromise`` adds 20% of the units halfway between them
-            in g, so that the relation can be checked. ``4:2:1`` has those three levels in fixed
+        kind : {"optimum", "compromise", "4:2:1", "step"}
+            ``optimum`` has two levels. ``compromise`` adds 20% of the units halfway between them in
+            g, so that the relation can be checked. ``4:2:1`` has those three levels in fixed
             shares. ``step`` starts every unit low, and steps up once.
-        lowest
+        lowest : dict, optional
             The low level, if it is not to be chosen.
+        se_log : float, optional
+            The standard error of the log of the quantile, for which to find the fewest units.
+
+        Returns
+        -------
+        Plan
+            The best plan, with its precision in ``se_log`` and ``factor``, and what each level or
+            step expects in ``table``. Print it for an account in words.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+        >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+        >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+        >>> plan = planner.optimize(300, highest=top, kind="compromise")
+        >>> plan.table["celsius"].round().tolist(), round(plan.se_log, 2)
+        ([91.0, 105.0, 120.0], 0.39)
         """
         make, setting = choose("kind", kind, KINDS), self._setting
         if (units is None) == (se_log is None):
@@ -178,7 +253,7 @@ class Planner(Shown):
                 )
             else:
                 plan, notes = self._best(search, name, units), []
-        if lowest is None and all(one in self._structure.parameters.fixed for one in names):
+        if lowest is None and all(stress in self._structure.parameters.fixed for stress in names):
             text = "With every slope fixed, a lower level adds nothing: to have one, give lowest=."
             notes.append(Note(text, "one_level"))
         return _announced(plan, notes)
@@ -187,7 +262,7 @@ class Planner(Shown):
         design = Design(self._setting, self._beliefs, *search.best(units))
         return Plan(design, "Optimum plan" if kind == "optimum" else f"Best {kind} plan")
 
-    def _smallest(self, search: Search, kind: str, goal: float) -> tuple[Plan, list[str]]:
+    def _smallest(self, search: Search, kind: str, goal: float) -> tuple[Plan, list[Note]]:
         plans: dict[int, Plan] = {}
 
         def variance(units: int) -> float:
@@ -206,7 +281,8 @@ class Planner(Shown):
             )
         alone = plans[units].prior_se_log
         enough = alone is not None and alone <= goal
-        return plans[units], [f"The priors alone reach se_log = {goal:g}, with no test."] * enough
+        text = f"The priors alone reach se_log = {goal:g}, with no test."
+        return plans[units], [Note(text, "prior_suffices")] * enough
 
     def _page(self) -> Page:
         setting, structure = self._setting, self._structure
@@ -214,7 +290,7 @@ class Planner(Shown):
         return Page(f"Planner: {structure.family.title}", facts, self._beliefs.table(self._priors))
 
 
-def _announced(plan: Plan, notes: Sequence[str]) -> Plan:
+def _announced(plan: Plan, notes: Sequence[Note]) -> Plan:
     plan.warnings = list(dict.fromkeys([*notes, *plan.warnings]))
     warn(plan.warnings)
     return plan

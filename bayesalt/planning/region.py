@@ -11,14 +11,14 @@ from bayesalt.parts.relations import Relation
 from bayesalt.planning.design import Design
 
 
-class Region:
+class StressRange:
     """A *place* has an entry for each stress, which is 0 in use and 1 at the far end."""
 
     def __init__(self, relations: Mapping[str, Relation], use: Conditions, far: Conditions) -> None:
         self.relations = dict(relations)
         self.ends = {
-            name: one.checked(name, np.r_[use.fixed[name], far.fixed[name]])
-            for name, one in relations.items()
+            name: relation.checked(name, np.r_[use.fixed[name], far.fixed[name]])
+            for name, relation in relations.items()
         }
         self.moving = np.array([near != far for near, far in self.ends.values()])
 

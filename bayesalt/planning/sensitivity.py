@@ -53,18 +53,22 @@ def sensitivity_table(design: Design, levels: pd.DataFrame, ratios: Ratios) -> p
     ).items():
         if name not in slots:
             raise unknown("planning value", name, slots)
-        one = centred_parameters[slots[name]]
+        parameter = centred_parameters[slots[name]]
         for ratio in positive(f"a ratio for {name}", own).tolist():
-            centre = _moved(design, design.centre, one.slot, ratio, held)
-            thetas = _moved(design, nodes.thetas, one.slot, ratio, held)
+            centre = _moved(design, design.centre, parameter.slot, ratio, held)
+            thetas = _moved(design, nodes.thetas, parameter.slot, ratio, held)
             total = design.total(nodes._replace(thetas=thetas))
             variance = (
                 np.inf if design.blind(total) else mean_variance(design.target(thetas), total)
             )
-            link = one.row @ centre[0] if one.slot else design.log_life(centre, held, 0.5)[0, 0]
+            link = (
+                parameter.row @ centre[0]
+                if parameter.slot
+                else design.log_life(centre, held, 0.5)[0, 0]
+            )
             failures = level_table(design, thetas)["expected_failures"]
             lines[name, ratio] = {
-                "value": np.exp(link) if one.positive or not one.slot else link,
+                "value": np.exp(link) if parameter.positive or not parameter.slot else link,
                 "quantile": np.exp(design.log_life(centre)[0, 0]),
                 "se_log": np.sqrt(variance),
                 "factor": factor_of(float(np.sqrt(variance))),

@@ -14,7 +14,7 @@ from bayesalt.common.arguments import Array, Requirement
 from bayesalt.common.display import Page, number
 from bayesalt.common.parallel import run_all
 from bayesalt.core.quantities import Quantities
-from bayesalt.errors import DataWarning, FitError, FitWarning, collected, warn
+from bayesalt.errors import DataWarning, FitError, FitWarning, Note, collected, warn
 from bayesalt.fits.chains import Chains
 from bayesalt.fits.estimate import Estimate
 from bayesalt.fits.model import core_of
@@ -105,7 +105,7 @@ class PlanSimulation(Shown):
 
     def __init__(self, trial: Trial, outcomes: list[_Outcome], se_log: float, seed: int) -> None:
         self._trial, self._se_log, self.random_seed = trial, se_log, seed
-        self._links = [one.links for one in outcomes if one.links is not None]
+        self._links = [outcome.links for outcome in outcomes if outcome.links is not None]
         table = pd.DataFrame(outcomes)
         self.n, self.reasons = (
             len(table),
@@ -122,26 +122,51 @@ class PlanSimulation(Shown):
             self.table = self.table.drop(columns="meets")
         self.warnings = self._cautions(table)
 
-    def _cautions(self, table: pd.DataFrame) -> list[str]:
+    def _cautions(self, table: pd.DataFrame) -> list[Note]:
         notes = []
         if self.reasons:
             causes = "; ".join(f"{count}: {reason}" for reason, count in self.reasons.items())
-            notes.append(
+            text = (
                 f"{sum(self.reasons.values())} of {self.n} simulated tests had no estimate "
                 f"({causes}). The spread and the coverage rest on the others, and so flatter the "
                 "plan." + " They count as not showing the requirement." * bool(self._trial.require)
             )
+            notes.append(Note(text, "refits_failed"))
         if doubtful := int(table["doubtful"].sum()):
             why = "failed a diagnostic: raise draws" if self._trial.sampling else "gave a warning"
-            notes.append(f"In {doubtful} of {self.n} simulated tests, the fit {why}.")
+            notes.append(
+                Note(f"In {doubtful} of {self.n} simulated tests, the fit {why}.", "doubtful_fits")
+            )
         if self._trial.require and not table["holds"].any():
             notes.append(
-                "The requirement is false in every simulated test: one that shows it is wrong."
+                Note(
+                    "The requirement is false in every simulated test: one that shows it is wrong.",
+                    "false_requirement",
+                )
             )
         return notes
 
     def summary(self) -> pd.DataFrame:
-        """Each figure's ``estimate``, and its Monte Carlo ``error``."""
+        """Each figure's ``estimate``, and its Monte Carlo ``error``.
+
+        Returns
+        -------
+        DataFrame
+            The rows ``sd_log`` and ``bias_log`` are the spread and the mean of the error in the log
+            of the quantile. ``coverage`` is the share of intervals that hold the truth, ``shown``
+            that of tests that showed the requirement, if there was one, and ``no_estimate`` that of
+            tests with no estimate.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+        >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+        >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+        >>> plan = planner.evaluate(ba.plan([156, 60, 84], celsius=[78, 98, 120]))
+        >>> plan.simulate(20, random_seed=1).summary().index.tolist()
+        ['sd_log', 'bias_log', 'coverage', 'no_estimate']
+        """
         count = self._errors.size or np.nan
         squares = (self._errors - self.bias_log) ** 2
         lines = {

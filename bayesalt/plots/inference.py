@@ -13,6 +13,7 @@ from scipy.stats import norm
 from bayesalt import drawing
 from bayesalt.common.arguments import Array
 from bayesalt.common.display import number
+from bayesalt.common.docstrings import documented
 from bayesalt.core.parameters import Parameters
 from bayesalt.core.prior import NoPriorDraws
 from bayesalt.drawing import MAIN, USE, Canvas, finish, log_scale, plain
@@ -35,6 +36,7 @@ def _posterior(fit: object, what: str) -> Bayesian:
     return fit
 
 
+@documented
 def parameters(
     posterior: Result,
     mle: Result | None = None,
@@ -43,9 +45,30 @@ def parameters(
 ) -> Figure:
     """Each parameter's prior and posterior, with the MLE's normal approximation overlaid.
 
-    A positive parameter is drawn on the log scale. ``ax`` is a list with axes for each of
-    ``names``, or a figure to fill. By default a variable's entries are left out where there would
-    be more than twelve panels.
+    A positive parameter is drawn on the log scale.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        From ``model.sample()``.
+    mle : fit, optional
+        The MLE or MAP of a model with the same parameters.
+    names : str or list of str, optional
+        The parameters to draw. By default all that are not fixed, though a variable's entries are
+        left out where there would be more than twelve panels.
+    ax : list of Axes or Figure, optional
+        Axes for each of ``names``, or a figure to fill. By default, a new figure.
+
+    Returns
+    -------
+    Figure
+        A panel for each parameter. Where the posterior looks like the prior, the data have added
+        little.
+
+    Examples
+    --------
+    $posterior
+    >>> figure = ba.plots.parameters(post, model.mle())
     """
     estimate = life_estimate(_posterior(posterior, "this plot"), "a plot of parameters")
     core = estimate.core
@@ -135,6 +158,7 @@ def _density(draws: Array, x: Array) -> Array:
     return np.interp(x, grid, heights, left=0.0, right=0.0) * near.size / draws.size
 
 
+@documented
 def sensitivity(
     posterior: Result,
     at: At = None,
@@ -147,6 +171,28 @@ def sensitivity(
     """``posterior.sensitivity(at)``: each quantity's interval above that of its reference.
 
     Each pair has a scale of its own, which is logarithmic for a positive quantity.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        From ``model.sample()``.
+    at : dict, Steps or Ramp, optional
+        The use stress, at which figures of life are added to the parameters.
+    threshold : float
+        The move that counts, as a share of the width of the reference's interval.
+    prob : float
+        The probability of the bands or bars.
+
+    Returns
+    -------
+    Figure
+        A pair of bars for each quantity, labelled with its diagnosis. Where the two differ, the
+        priors have moved the answer.
+
+    Examples
+    --------
+    $posterior
+    >>> figure = ba.plots.sensitivity(post, at=use)
     """
     found = sensitivity_of(_posterior(posterior, "sensitivity"), at, threshold, prob, mission)
     table, ax = found.table, drawing.axes(ax)
@@ -176,7 +222,7 @@ def sensitivity(
                 )
     verdicts = {name: diagnosis.headline for name, diagnosis in found.diagnoses.items()}
     ax.set_yticks(
-        np.arange(len(table)), [f"{plain(name)}\n{one}" for name, one in verdicts.items()]
+        np.arange(len(table)), [f"{plain(name)}\n{verdict}" for name, verdict in verdicts.items()]
     )
     ax.set(xticks=[], xlim=(-0.3, 1.3), ylim=(len(table) - 0.5, -0.5))
     return finish(
@@ -184,10 +230,29 @@ def sensitivity(
     )
 
 
+@documented
 def sweep(table: pd.DataFrame, quantity: str | None = None, ax: Canvas = None) -> Figure:
     """One ``quantity`` from a ``prior_sweep`` table, under each set of priors.
 
-    By default it is a mission's reliability, or life at the use stress, or else the first slope.
+    Parameters
+    ----------
+    table : DataFrame
+        What ``model.prior_sweep`` returns.
+    quantity : str, optional
+        A quantity of the table, such as ``"b10"``. By default it is a mission's reliability, or
+        life at the use stress, or else the first slope.
+
+    Returns
+    -------
+    Figure
+        The estimate and its interval, on a line for each set of priors.
+
+    Examples
+    --------
+    $model
+    >>> sets = {"default": None, "handbook": {"celsius": ba.Between(0.7, 1.0)}}
+    >>> table = model.prior_sweep(sets, at=use, random_seed=1)
+    >>> figure = ba.plots.sweep(table, "b10")
     """
     if not isinstance(table, pd.DataFrame) or table.index.names != ["priors", "quantity"]:
         raise DataError("sweep draws the table that model.prior_sweep returns")

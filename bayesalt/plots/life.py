@@ -9,6 +9,7 @@ from scipy.special import logit
 from bayesalt import drawing
 from bayesalt.checks.adequacy import observed_survival
 from bayesalt.common.arguments import Array
+from bayesalt.common.docstrings import documented
 from bayesalt.core.quantities import Quantities
 from bayesalt.drawing import Canvas, band, finish, log_scale, plain, time_label
 from bayesalt.errors import DataError, TailWarning, collected, once
@@ -23,12 +24,32 @@ _TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9
 _POINTS = 60
 
 
+@documented
 @once()
 def probability(fit: Result, at: At = None, prob: float = 0.95, ax: Canvas = None) -> Figure:
     """The failures of each level on the family's probability paper, and the band at ``at``.
 
     Points are the middles of the Kaplan-Meier steps, or Turnbull's estimate at each inspection.
     They should follow their level's line.
+
+    Parameters
+    ----------
+    fit : fit
+        A point fit or a posterior, such as ``model.mle()``.
+    at : dict, Steps or Ramp, optional
+        One more condition to draw, such as the use stress ``{"celsius": 130}``.
+    prob : float
+        The probability of the bands or bars.
+
+    Returns
+    -------
+    Figure
+        The fraction failed against time, with a line for each level.
+
+    Examples
+    --------
+    $mle
+    >>> figure = ba.plots.probability(fit, at=use)
     """
     estimate = life_estimate(fit := for_drawing(fit), "a probability plot")
     life, ax = estimate.core.life, drawing.axes(ax)
@@ -41,7 +62,7 @@ def probability(fit: Result, at: At = None, prob: float = 0.95, ax: Canvas = Non
         return family.quantile(logit(p), lam)
 
     curves = drawing.curves_of(experiment, None if at is None else life.factors.one_condition(at))
-    seen = {one.name: observed_survival(fit, one.level) for one in curves if one.level}
+    seen = {curve.name: observed_survival(fit, curve.level) for curve in curves if curve.level}
     lowest = min(0.01, *(0.7 * np.nanmin(c.plotting_positions, initial=1) for c in seen.values()))
     p = np.unique(np.r_[np.geomspace(lowest, 0.3, 15), np.linspace(0.3, 0.99, 15)])
     for where, name, colour, _, in_use in curves:
@@ -106,9 +127,31 @@ def _over_time(fit: Result, at: At) -> _OverTime:
     return _OverTime(experiment, use, np.union1d(grid, corners), wide)
 
 
+@documented
 @once()
 def survival(fit: Result, at: At = None, prob: float = 0.95, ax: Canvas = None) -> Figure:
-    """Fitted survival by level against Kaplan-Meier (Turnbull for inspections), and at ``at``."""
+    """Fitted survival by level against Kaplan-Meier (Turnbull for inspections), and at ``at``.
+
+    Parameters
+    ----------
+    fit : fit
+        A point fit or a posterior, such as ``model.mle()``.
+    at : dict, Steps or Ramp, optional
+        One more condition to draw, such as the use stress ``{"celsius": 130}``.
+    prob : float
+        The probability of the bands or bars.
+
+    Returns
+    -------
+    Figure
+        The fraction surviving against time. Each level's observed steps should follow its fitted
+        curve.
+
+    Examples
+    --------
+    $mle
+    >>> figure = ba.plots.survival(fit, at=use)
+    """
     experiment, use, t, wide = _over_time(fit := for_drawing(fit), at)
     curves, apart = (
         drawing.curves_of(experiment, use),
@@ -124,14 +167,35 @@ def survival(fit: Result, at: At = None, prob: float = 0.95, ax: Canvas = None) 
         panel.set(xlim=(t[0] * wide, t[-1]), ylim=(-0.02, 1.02), xscale="log" if wide else "linear")
     labels = time_label(experiment.data), "fraction surviving"
     if apart:
-        return drawing.finish_panels(drawn, [one.name for one in curves], *labels)
+        return drawing.finish_panels(drawn, [curve.name for curve in curves], *labels)
     drawing.mark_changes(drawn[0], experiment.tested.schedules)
     return finish(drawn[0], *labels, "Survival: fitted, and observed (steps)")
 
 
+@documented
 @once()
 def hazard(fit: Result, at: At = None, prob: float = 0.95, ax: Canvas = None) -> Figure:
-    """The failure rate over time: at each level while it was on test, and at ``at``."""
+    """The failure rate over time: at each level while it was on test, and at ``at``.
+
+    Parameters
+    ----------
+    fit : fit
+        A point fit or a posterior, such as ``model.mle()``.
+    at : dict, Steps or Ramp, optional
+        One more condition to draw, such as the use stress ``{"celsius": 130}``.
+    prob : float
+        The probability of the bands or bars.
+
+    Returns
+    -------
+    Figure
+        The failure rate on a log scale against time, with a curve and a band for each condition.
+
+    Examples
+    --------
+    $mle
+    >>> figure = ba.plots.hazard(fit, at=use)
+    """
     (experiment, use, t, wide), ax = _over_time(fit := for_drawing(fit), at), drawing.axes(ax)
     for where, name, colour, level, in_use in drawing.curves_of(experiment, use):
         own = t if in_use or not level else t[t <= max(level.rows.time.max(), t[1])]

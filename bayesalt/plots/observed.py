@@ -13,6 +13,7 @@ from bayesalt.checks.adequacy import (
     residual_rows,
 )
 from bayesalt.common.arguments import Array, Seed
+from bayesalt.common.docstrings import documented
 from bayesalt.core.parameters import Params
 from bayesalt.drawing import USE, Canvas, finish, log_scale, plain, time_label
 from bayesalt.errors import DataError, FitError, listing, unknown
@@ -25,6 +26,7 @@ from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.schedules import Schedule
 
 
+@documented
 def predictive(
     fit: Result,
     n: int = 200,
@@ -37,6 +39,25 @@ def predictive(
     """`bayesalt.predictive_check`: each level's survival, in the band of simulated tests.
 
     Each level has a panel. The solid steps are observed, and the dashed ones the simulated median.
+
+    Parameters
+    ----------
+    fit : fit
+        A point fit, a posterior, or draws from ``model.sample_prior()``.
+    n : int
+        The number of simulated tests.
+    prob : float
+        The probability of the bands or bars.
+
+    Returns
+    -------
+    Figure
+        Survival against time. Observed steps that leave the band speak against the model.
+
+    Examples
+    --------
+    $mle
+    >>> figure = ba.plots.predictive(fit, 50, random_seed=1)
     """
     table = predictive_check(fit, n, censoring=censoring, prob=prob, random_seed=random_seed)
     experiment = experiment_of(estimate_of(fit).core)
@@ -59,8 +80,25 @@ def predictive(
     return figure
 
 
+@documented
 def residuals(fit: Result, ax: Canvas = None) -> Figure:
-    """Cox-Snell residuals by level. If the model is right, the points follow the diagonal."""
+    """Cox-Snell residuals by level. If the model is right, the points follow the diagonal.
+
+    Parameters
+    ----------
+    fit : fit
+        A point fit or a posterior, such as ``model.mle()``.
+
+    Returns
+    -------
+    Figure
+        The observed cumulative hazard against the fitted one, on log scales.
+
+    Examples
+    --------
+    $mle
+    >>> figure = ba.plots.residuals(fit)
+    """
     rows, experiment, ax = (
         residual_rows(fit),
         experiment_of(estimate_of(fit).core),
@@ -83,6 +121,7 @@ def residuals(fit: Result, ax: Canvas = None) -> Figure:
     )
 
 
+@documented
 def histogram(
     *fits: Result,
     level: Hashable | None = None,
@@ -92,20 +131,45 @@ def histogram(
 ) -> Figure:
     """One level's failure times, with each fit's density.
 
-    The bars are Kaplan-Meier (or Turnbull) masses, so censoring does not inflate them. ``level`` is
-    a stress value, a tuple of them or a schedule's name; by default, the level with most failures.
-    ``truth`` adds the first fit's model at known parameters.
+    The bars are Kaplan-Meier (or Turnbull) masses, so censoring does not inflate them.
+
+    Parameters
+    ----------
+    *fits : fit
+        One fit or more, of the same data.
+    level : float, tuple or str, optional
+        A stress value, a tuple of them or a schedule's name. By default, the level with most
+        failures.
+    truth : dict or Series, optional
+        Known parameters, at which the first fit's model is drawn too.
+    bins : int or list of float
+        The number of bars, or their edges.
+
+    Returns
+    -------
+    Figure
+        Density against time: bars for the data, and a curve for each fit.
+
+    Examples
+    --------
+    $mle
+    >>> figure = ba.plots.histogram(fit, level=170)
     """
     if not fits:
         raise DataError("histogram takes one fit or more")
     experiment = experiment_of(life_estimate(fits[0], "a fitted density").core)
-    known = {experiment.by_level.tested.key(one.number): one for one in experiment.levels()}
+    known = {
+        experiment.by_level.tested.key(candidate.number): candidate
+        for candidate in experiment.levels()
+    }
     if level is not None and level not in known:
         raise DataError(f"there is no level {level!r}, only {listing(known)}")
     shown = (
         known[level]
         if level is not None
-        else max(known.values(), key=lambda one: one.rows.weight @ one.rows.failed)
+        else max(
+            known.values(), key=lambda candidate: candidate.rows.weight @ candidate.rows.failed
+        )
     )
     ax, curve, end = drawing.axes(ax), observed_survival(fits[0], shown), shown.rows.time.max()
     inspected = shown.rows.inspected.any()
@@ -130,8 +194,28 @@ def histogram(
     )
 
 
+@documented
 def schedule(source: Model | Result, stress: str | None = None, ax: Canvas = None) -> Figure:
-    """A step-stress model's, or fit's, stress over time, with its failures and survivors."""
+    """A step-stress model's, or fit's, stress over time, with its failures and survivors.
+
+    Parameters
+    ----------
+    source : model or fit
+        A step-stress model, or a fit of one.
+    stress : str, optional
+        The stress on the axis. By default, the first.
+
+    Returns
+    -------
+    Figure
+        Stress against time, with a cross for each failure and an arrowhead for survivors.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> model = ba.ExponentialStepStress(ba.datasets.load("wu_step_stress"))
+    >>> figure = ba.plots.schedule(model)
+    """
     experiment = experiment_of(core_of(source.model if isinstance(source, Result) else source))
     if not experiment.tested.schedules:
         raise FitError("only a step-stress model has a schedule to draw", code="not_applicable")

@@ -5,11 +5,12 @@ from matplotlib.figure import Figure
 
 from bayesalt import drawing
 from bayesalt.common.arguments import Seed
+from bayesalt.common.docstrings import documented
 from bayesalt.drawing import MAIN, USE, Canvas, finish, log_scale, plain
 from bayesalt.errors import DataError, FitError, unknown
 from bayesalt.planning.levels import severest, stresses_of
 from bayesalt.planning.plan import Plan, design_of
-from bayesalt.planning.region import Region
+from bayesalt.planning.region import StressRange
 from bayesalt.planning.sensitivity import Ratios
 from bayesalt.planning.simulation import fitted_lives
 from bayesalt.plots.stress import own_scale
@@ -26,6 +27,7 @@ def _checked(plan: Plan) -> Plan:
     return plan
 
 
+@documented
 def plan(
     plan: Plan,
     lines: int = 50,
@@ -38,17 +40,42 @@ def plan(
 
     Each level shows its expected failures and its units. With several stresses, all of them move
     together from use to the most severe level, and ``stress`` names the one on the axis.
+
+    Parameters
+    ----------
+    plan : Plan
+        From a planner's ``evaluate`` or ``optimize``.
+    lines : int
+        The number of simulated tests whose fits are drawn. With 0 there are none.
+    stress : str, optional
+        The stress on the axis. By default, the first.
+
+    Returns
+    -------
+    Figure
+        Life against stress. The fan of lines at the use stress shows the precision to expect.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+    >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+    >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+    >>> plan = planner.evaluate(ba.plan([156, 60, 84], celsius=[78, 98, 120]))
+    >>> figure = ba.plots.plan(plan, 10, random_seed=1)
     """
     design = design_of(_checked(plan))
     experiment, setting, table = design.structure.experiment, design.setting, plan.table
-    if not experiment.stresses or not all(one.numeric for one in experiment.relations.values()):
+    if not experiment.stresses or not all(
+        relation.numeric for relation in experiment.relations.values()
+    ):
         raise FitError(
             "this plot needs stresses that are numbers: see the plan's table instead",
             code="not_applicable",
         )
     if (name := stress or experiment.stresses[0]) not in experiment.stresses:
         raise unknown("stress", name, experiment.stresses)
-    region = Region(experiment.relations, setting.use, severest(design, table))
+    region = StressRange(experiment.relations, setting.use, severest(design, table))
     at = region.at(np.linspace(0, 1, 40)[:, None].repeat(len(experiment.stresses), axis=1))
     x, ax = at.fixed[name], drawing.axes(ax)
     if lines:
@@ -76,8 +103,34 @@ def plan(
     return finish(ax, drawing.stress_label(experiment, name), y, f"Test plan: {setting.question}")
 
 
+@documented
 def plan_sensitivity(plan: Plan, ratios: Ratios = None, ax: Canvas = None) -> Figure:
-    """The table of ``plan.sensitivity(ratios)``: precision as each planning value is off."""
+    """The table of ``plan.sensitivity(ratios)``: precision as each planning value is off.
+
+    Parameters
+    ----------
+    plan : Plan
+        From a planner's ``evaluate`` or ``optimize``.
+    ratios : list of float or dict, optional
+        The true value over the planning value: a list, or a dict of lists by name. Lambda moves by
+        the log of the ratio. By default life is off by up to 3 times, and the others by up to 1.5
+        times.
+
+    Returns
+    -------
+    Figure
+        ``se_log`` against the ratio, with a line for each planning value. The plan depends most on
+        those whose lines are steep.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> stress, use, top = {"celsius": "arrhenius"}, {"celsius": 50}, {"celsius": 120}
+    >>> values = {"life": ba.LifePrior(0.5, top, 88), "celsius": 0.726, "sigma": 0.6}
+    >>> planner = ba.Planner("weibull", stress, use=use, duration=183, values=values)
+    >>> plan = planner.evaluate(ba.plan([156, 60, 84], celsius=[78, 98, 120]))
+    >>> figure = ba.plots.plan_sensitivity(plan)
+    """
     table, ax = _checked(plan).sensitivity(ratios), drawing.axes(ax)
     for name, part in table.sort_index(level="ratio").groupby(level="parameter", sort=False):
         ax.plot(part.index.get_level_values("ratio"), part["se_log"], "o-", label=plain(name))

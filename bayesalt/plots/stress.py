@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bayesalt import drawing
 from bayesalt.checks.adequacy import own_medians
 from bayesalt.common.arguments import Array, probabilities
+from bayesalt.common.docstrings import documented
 from bayesalt.drawing import (
     MAIN,
     USE,
@@ -34,6 +35,7 @@ _MOST_COUNTS = 60  # Beyond so many, the numbers beside coincident units would h
 _COLOURS = (MAIN, "#b86e00", "#3f7f2a")
 
 
+@documented
 @once()
 def life_stress(
     fit: Result,
@@ -48,6 +50,31 @@ def life_stress(
     The axis has the relation's own scale, on which a right relation is straight. Each level's own
     median is drawn with its interval, and a number beside a mark counts the units there. Other
     stresses are held at ``at``, to which the levels' medians are moved by the fit.
+
+    Parameters
+    ----------
+    fit : fit
+        A point fit or a posterior, such as ``model.mle()``.
+    at : dict, optional
+        The constant use stress, such as ``{"celsius": 130}``. It is needed with several stresses,
+        as the others are held there.
+    stress : str, optional
+        The stress on the axis. By default, the first.
+    p : float or list of float
+        The fractions failed whose quantiles are drawn.
+    prob : float
+        The probability of the bands or bars.
+
+    Returns
+    -------
+    Figure
+        Life on a log scale against stress. The levels' own medians should lie near the line for 50%
+        failed.
+
+    Examples
+    --------
+    $mle
+    >>> figure = ba.plots.life_stress(fit, at=use)
     """
     core = life_estimate(fit := for_drawing(fit), "a plot of life against stress").core
     experiment = experiment_of(core)
@@ -128,7 +155,9 @@ def _levels(ax: Axes, fit: Result, name: str, held: dict[str, float], prob: floa
         return
     x = stresses[name]
     if len(stresses) > 1:
-        there, here = (fit.quantile(0.5, one)["estimate"] for one in (held | {name: x}, stresses))
+        there, here = (
+            fit.quantile(0.5, where)["estimate"] for where in (held | {name: x}, stresses)
+        )
         medians = medians * there.to_numpy() / here.to_numpy()
     ax.vlines(x, medians[1], medians[2], color="black", linewidth=1.2, zorder=3)
     ax.plot(

@@ -48,7 +48,7 @@ class Coordinates:
         As `kernels.adjustments` describes. Only a prior on something that is not linear in theta
         needs an adjustment.
     mean_coefficients
-        How far each bell's centre moves, in x, with each entry of x.
+        How far the mean of each normal or Student's t prior moves, in x, with each entry of x.
     """
 
     priors: tuple[Prior, ...]
@@ -65,15 +65,18 @@ class Coordinates:
     def ranges(self) -> tuple[Array, Array]:
         """The bounds, closed in on any entry whose value is known."""
         known = [
-            np.nan if one.known is None else one.link(np.array(one.known)) / one.scale
-            for one in self.priors
+            np.nan if prior.known is None else prior.link(np.array(prior.known)) / prior.scale
+            for prior in self.priors
         ]
         low, high = np.where(np.isnan(np.array(known)), self.bounds, np.array(known))
         return low, high
 
     @cached_property
     def table(self) -> Array:
-        """The bounds and bells as `kernels.priors` takes them; the other columns are 0."""
+        """The bounds, and the normal and Student's t priors, as `kernels.priors` takes them.
+
+        The other columns are 0.
+        """
         scale = np.array([prior.scale for prior in self.priors])
         mu, sigma, nu = np.array(
             [prior.student_t or StudentT(0, np.inf) for prior in self.priors]
@@ -87,15 +90,17 @@ class Coordinates:
     def lines(self) -> Array:
         """The adjustments' table."""
         size = len(self.priors)
-        return np.array([one.line(size) for one in self.adjustments], float).reshape(
+        return np.array([adjustment.line(size) for adjustment in self.adjustments], float).reshape(
             -1, SCALES + size
         )
 
     @cached_property
     def general(self) -> list[int]:
-        """The entries whose priors are neither bells nor flat."""
+        """The entries whose priors are not normal, Student's t or flat."""
         return [
-            i for i, one in enumerate(self.priors) if one.dist is not None or one.log_of_uniform
+            i
+            for i, prior in enumerate(self.priors)
+            if prior.dist is not None or prior.log_of_uniform
         ]
 
     def to_theta(self, x: Array) -> Array:
@@ -113,13 +118,13 @@ class Coordinates:
     def locate(self, theta: Array) -> Array:
         """The x that gives theta. One Newton step is exact, as no adjusted entry feeds another."""
         x = np.linalg.solve(self.affine[:, :-1], theta - self.affine[:, -1])
-        for one in self.adjustments:
-            kind, slot, log_time, family, scales = one
+        for adjustment in self.adjustments:
+            kind, slot, log_time, family, scales = adjustment
             if kind == LOG_HAZARD:  # The one entry in which theta is not linear.
                 sigma = np.exp(sum(theta[i] * weight for i, weight in scales.items()))
                 w, lam = (
                     (log_time - x[slot]) / sigma,
-                    family.lambda_of(sigma, theta[one.lambda_slot]),
+                    family.lambda_of(sigma, theta[adjustment.lambda_slot]),
                 )
                 x[slot] = np.log(1e-300 - family.standard(SURVIVAL, w, lam))
                 return x
@@ -127,7 +132,7 @@ class Coordinates:
         return x + np.linalg.solve(jacobian, theta - reached)
 
     def centred(self, x: Array) -> Array:
-        """Lines of x, less what each bell leans by. The priors of those are independent."""
+        """Lines of x, less what each prior's mean depends on. Their priors are independent."""
         return x - x @ self.mean_coefficients.T
 
     def without_jacobian(self, likelihood: Objective, x: Array) -> tuple[float, Array]:
@@ -150,8 +155,10 @@ class Coordinates:
 
     @cached_property
     def _tilt(self) -> Array:
-        """The slope of the log Jacobian of the positive quantities whose logs have bells."""
-        return np.array([one.scale * bool(one.positive and one.student_t) for one in self.priors])
+        """The log Jacobian's slope, for positive quantities with normal or Student's t logs."""
+        return np.array(
+            [prior.scale * bool(prior.positive and prior.student_t) for prior in self.priors]
+        )
 
     def inside(self, x: Array) -> Array:
         """The nearest point that lies clear of the bounds."""

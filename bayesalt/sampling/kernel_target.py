@@ -52,11 +52,11 @@ class KernelTarget(Target):
             self._table[i, FIRST] = len(self._cells)
             self._cells = np.vstack([self._cells, _spline(coordinates.priors[i], self._table[[i]])])
             self._table[i, LAST] = len(self._cells)
-        bounded, first = [one.bounded for one in coordinates.priors], coordinates.affine[0, :-1]
+        bounded, first = [prior.bounded for prior in coordinates.priors], coordinates.affine[0, :-1]
         if first[0] and self._free[0] and not bounded[0]:
             self._table[:, CARRY] = -first / first[0] * bounded
         # With fewer rows, several threads would only fight over the interpreter's lock.
-        self.parallel = max(one.size for one in tables) > 8000
+        self.parallel = max(table.size for table in tables) > 8000
         self._compiled = callback.log_posterior(len(tables), bool(coordinates.adjustments))
         self._function = _SIGNATURE(self._compiled.address)
         self._whiten(np.zeros(self.size), np.eye(self.size))
@@ -93,15 +93,15 @@ class KernelTarget(Target):
 
     @property
     def log_volume(self) -> float:
-        """With the constants that the kernels leave out of the bells and the uniform priors."""
+        """With the constants that kernels leave out of normal, Student's t and uniform priors."""
         total = np.linalg.slogdet(self._factor[self._free])[1] + np.log(self._weight)
-        for one in self._coordinates.priors:
-            if one.student_t:
-                total += one.student_t.logpdf(np.array(one.student_t.mu)) + np.log(
-                    abs(one.scale) / one.mass
+        for prior in self._coordinates.priors:
+            if prior.student_t:
+                total += prior.student_t.logpdf(np.array(prior.student_t.mu)) + np.log(
+                    abs(prior.scale) / prior.mass
                 )
-            elif one.bounded and one.dist is None and one.proper and not one.log_of_uniform:
-                total -= np.log(one.bounds[1] - one.bounds[0])
+            elif prior.bounded and prior.dist is None and prior.proper and not prior.log_of_uniform:
+                total -= np.log(prior.bounds[1] - prior.bounds[0])
         return total
 
     def find_mode(self, x: Array) -> bool:

@@ -37,12 +37,12 @@ class LotsTarget(KernelTarget):
     @np.errstate(all="ignore")
     def _update_surrogates(self, theta: Array) -> None:
         """Expand each lot's log-likelihood around the mode of its effect."""
-        first, scales = (int(one) for one in Spec(*self._own[0])[2:4])
+        first, scales = (int(count) for count in Spec(*self._own[0])[2:4])
         sigma = np.exp(theta[first]) if scales else 1.0
         step = 1e-4 * sigma
         for lot, u in enumerate(lots.modes(theta[None], self._own)[0][0]):
             ahead, behind = (
-                lots.lot_likelihood(theta, u + one, self._own, lot)[1] for one in (step, -step)
+                lots.lot_likelihood(theta, u + shift, self._own, lot)[1] for shift in (step, -step)
             )
             slope, cross = (ahead[0] + behind[0]) / 2, (ahead - behind) / (2 * step)
             precision = max(-cross[0], 1e-3 / sigma**2)

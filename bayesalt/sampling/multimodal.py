@@ -26,8 +26,12 @@ def sample_parts(
 ) -> tuple[Array, xr.Dataset, Diagnostics]:
     """`sample_chains` for the sum of the targets: x, nutpie's statistics, and the diagnostics."""
     if len(targets) > 1:
-        rough = np.array([one(np.zeros(one.size))[0] + one.log_volume for one in targets])
-        targets = [one for one, mass in zip(targets, rough) if mass > rough.max() - NEGLIGIBLE]
+        rough = np.array(
+            [target(np.zeros(target.size))[0] + target.log_volume for target in targets]
+        )
+        targets = [
+            target for target, mass in zip(targets, rough) if mass > rough.max() - NEGLIGIBLE
+        ]
     runs = [sample_chains(target, settings, rng, reported) for target in targets]
     if len(runs) == 1:
         return runs[0][1:]

@@ -196,7 +196,9 @@ def _unpacked(trace: Any, settings: Settings) -> tuple[Array, xr.Dataset]:
     import pyarrow
 
     draws, stats = (
-        pyarrow.Table.from_batches([pyarrow.record_batch(one)[-settings.draws :] for one in chains])
+        pyarrow.Table.from_batches(
+            [pyarrow.record_batch(chain)[-settings.draws :] for chain in chains]
+        )
         for chains in trace.get_arrow_trace()
     )
     shape, found = (settings.chains, settings.draws), {}

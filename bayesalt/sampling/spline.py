@@ -18,7 +18,7 @@ _MOST_CELLS, _MOST_ROUNDS, _PIECES = 20_000, 14, 4
 
 @np.errstate(all="ignore")
 def spline_of(log_density: Callable[[Array], Array], knots: Array) -> Array:
-    """Cells that are split until they fit, so that a corner or a narrow peak is followed too.
+    """Cells that are split until they fit, so that a corner or a narrow mode is followed too.
 
     ``knots`` must include some in the bulk. Beyond the last at which the density can be computed,
     the spline goes on straight.

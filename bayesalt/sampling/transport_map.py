@@ -30,7 +30,7 @@ class TransportTarget(Target):
     """Any log posterior of unbounded x. It is ``centre + factor @ q``, later with a map of q.
 
     ``bounds`` counts the finite ends of what each coordinate stands for: 1 for a log, 2 for a
-    logit. Those are the spreads and limits around which the other coordinates bend.
+    logit. Those are the spreads and limits on which the others' distribution depends.
     """
 
     def __init__(
@@ -99,12 +99,16 @@ def _fitted(u: Array, features: Array, bounded: int) -> _TransportMap:
             products = products[(products[:, 0] < 0) & (around | (products < 0).all(axis=1))]
         chosen, weights, left = _select(u[:, i], u[:, :i], values[:, products].prod(axis=2))
         linear[i, :i] = weights[:i]
-        terms += [(i, 0, weight, *one) for weight, one in zip(weights[i:], products[chosen])]
+        terms += [
+            (i, 0, weight, *factors) for weight, factors in zip(weights[i:], products[chosen])
+        ]
         spreads = np.array([-1, *range(min(i, bounded))])
         sizes = np.log(np.abs(left) + 0.1 * left.std() + 1e-12)
         chosen, weights, _ = _select(sizes, u[:, :0], values[:, spreads])
         weights[0] += np.log((left / np.exp(values[:, spreads[chosen]] @ weights)).std() + 1e-6)
-        terms += [(i, 1, weight, one, -1, -1) for weight, one in zip(weights, spreads[chosen])]
+        terms += [
+            (i, 1, weight, column, -1, -1) for weight, column in zip(weights, spreads[chosen])
+        ]
     return _TransportMap(linear, features, np.array(terms, dtype=float).reshape(-1, FACTORS + 3))
 
 

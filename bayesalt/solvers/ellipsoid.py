@@ -91,7 +91,7 @@ def _unit(vectors: Array) -> Array:
 def _distinct(directions: Array) -> Array:
     """Those that are unlike every earlier one that is kept."""
     kept = directions[:1]
-    for one in directions[1:]:
-        if (kept @ one).max() < _ALIKE:
-            kept = np.vstack([kept, one])
+    for direction in directions[1:]:
+        if (kept @ direction).max() < _ALIKE:
+            kept = np.vstack([kept, direction])
     return kept

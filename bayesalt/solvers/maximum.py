@@ -102,7 +102,7 @@ def find_maximum(
     probe: bool = True,
     level: float = _LEVEL,
 ) -> Maximum:
-    """Climb from each start in turn until one ends at a maximum that no other start exceeds.
+    """Maximise from each start in turn until one ends at a maximum that no other start exceeds.
 
     A direction whose standard error is above ``level`` is taken to have no curvature at all.
     """
@@ -129,7 +129,7 @@ def find_maximum(
 
 @np.errstate(all="ignore")
 def _on_edge(objective: Objective, start: Array, end: Optimum, space: Space) -> Space | None:
-    """The space with an entry held on an edge, if the climb has levelled off towards one."""
+    """The space with an entry held on an edge, if the search has levelled off towards one."""
     for slot, limit, *_ in (edge for edge in space.edges if edge.kind != "threshold"):
         outer, inner = end.x.copy(), end.x.copy()
         outer[slot], inner[slot] = limit, start[slot]
@@ -232,7 +232,7 @@ def walk(
 ) -> Iterator[Optimum]:
     """The profile of one entry: the maxima with it held at each value in turn.
 
-    Given the ridge's first ``heading``, each climb starts where a straight ridge would lead.
+    Given the ridge's first ``heading``, each search starts where a straight ridge would lead.
     """
     point = start
     for value in values:

@@ -52,7 +52,7 @@ def curvature(objective: Objective, x: Array, factor: Array) -> Array:
 def find_local_mode(
     objective: Objective, start: Array, scales: Array, held: Array
 ) -> LocalMode | None:
-    """Climb, taking the scale of each round from the one before. ``held`` entries do not move."""
+    """Maximise, taking each round's scale from the one before. ``held`` entries do not move."""
     x, free = start, np.flatnonzero(~held)
     factor = np.diag(scales)[:, free]
     unbounded = np.full(free.size, np.inf)

@@ -58,7 +58,7 @@ def spectrum(matrix: Array) -> tuple[Array, Array, Array]:
 def maximise(
     objective: Objective, start: Array, low: Array, high: Array, tolerance: float = 1e-11
 ) -> Optimum:
-    """Climb until the gain that Newton's step predicts is below ``tolerance``."""
+    """Maximise until the gain that Newton's step predicts is below ``tolerance``."""
     x, width, radius = np.minimum(np.maximum(start, low), high), np.ones(start.size), 2.0
     if approach := getattr(objective, "approach", None):  # The same steps, compiled.
         top = approach(x, low, high, tolerance, width)

@@ -155,7 +155,7 @@ class Profiler:
         """A theta that reaches as far as ``found`` by another way, and with more likelihood."""
         starts = Ellipsoid(self.theta, axes_of(self.cov), z, self.theta.size).other_extremes(g)
         penalised, (_, low, high, *_) = self._penalised(g, *spring), self.space
-        ends = [maximise(penalised, one, low, high, tolerance=1e-5) for one in starts]
+        ends = [maximise(penalised, start, low, high, tolerance=1e-5) for start in starts]
         top = penalised(found.theta)[0] + 1e-4
         higher = [end for end in ends if end.value > top]
         return max(higher, key=lambda end: end.value).x if higher else None
@@ -182,18 +182,18 @@ class Profiler:
         """The farthest of the ends with one entry held, each of which has only one ridge."""
         from scipy.optimize import minimize_scalar
 
-        peak = self.likelihood(self.theta)[0]
+        highest = self.likelihood(self.theta)[0]
         tops, ends = {float(self.theta[slot]): self.theta}, [found]
 
         def shortfall(lam: float) -> float:
             space = self.space.holding(slot, lam)._replace(shape=None, edges=())
-            start = tops[min(tops, key=lambda one: abs(one - lam))]
+            start = tops[min(tops, key=lambda tried: abs(tried - lam))]
             try:
                 start = start.clip(space.low, space.high)
                 top = find_maximum(self.likelihood, [start], space, probe=False)
             except FitError:
                 return _OUTSIDE
-            tops[lam], left = top.theta, z * z - 2 * (peak - top.value)
+            tops[lam], left = top.theta, z * z - 2 * (highest - top.value)
             if left <= 0:
                 return _OUTSIDE - left
             held = Profiler(self.likelihood, space, top.theta, top.cov)
@@ -201,7 +201,7 @@ class Profiler:
             return np.nan_to_num(-np.sign(z) * ends[-1].value, nan=_OUTSIDE, neginf=-_OUTSIDE)
 
         order = np.argsort(np.abs(values - self.theta[slot]))
-        best = order[np.argmin([shortfall(one) for one in values[order]])]
+        best = order[np.argmin([shortfall(value) for value in values[order]])]
         if 0 < best < values.size - 1:
             around = values[[best - 1, best + 1]]
             minimize_scalar(shortfall, bounds=around, method="bounded", options={"xatol": 0.03})

@@ -115,9 +115,9 @@ def linearise(function: Link, x: Array, steps: Array) -> tuple[Array, Array]:
     return values[0], np.where(ahead == behind, 0.0, (ahead - behind) / 2)
 
 
-def interval_table(index: pd.Index, estimate: Array, one: Array, other: Array) -> pd.DataFrame:
+def interval_table(index: pd.Index, estimate: Array, end: Array, other_end: Array) -> pd.DataFrame:
     """The table that every question returns."""
-    lower, upper = np.where(one > other, (other, one), (one, other))
+    lower, upper = np.where(end > other_end, (other_end, end), (end, other_end))
     return Table({"estimate": estimate, "lower": lower, "upper": upper}, index=index)
 
 

@@ -80,7 +80,8 @@ def intervals(tables: Mapping[str, pd.DataFrame]) -> str:
     rows = dict.fromkeys(row for table in tables.values() for row in table.index)
     head = "".join(f"<th>{escape(name)}</th>" for name in ("", *tables))
     body = "".join(
-        f"<tr><th>{escape(str(row))}</th>{''.join(cell(one, row) for one in tables.values())}</tr>"
+        f"<tr><th>{escape(str(row))}</th>"
+        f"{''.join(cell(table, row) for table in tables.values())}</tr>"
         for row in rows
     )
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
