@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from bayesalt.common.docstrings import documented
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, unknown
 from bayesalt.fits.parametric import ParametricModel
@@ -22,35 +23,60 @@ from bayesalt.parts.families import get_family
 from bayesalt.parts.priors import Priors
 
 
+@documented
 class ConstantStress(ParametricModel):
     """Each unit runs at one stress: ``ln T = intercept + sum of b g(stress) + sigma W``.
 
+    Building the model fits nothing: `mle`, `map` and `sample` do, and their fits answer questions
+    about life at any stress.
+
     Parameters
     ----------
-    data
-        `LifeData`, or anything that `bayesalt.read` takes.
-    family
+    family : str
         ``exponential``, ``weibull``, ``lognormal``, ``loglogistic``, ``gamma``, ``gumbel2`` (or
         ``frechet``) or ``gengamma``.
-    stress
+    stress : dict, optional
         Each stress column's relation: ``linear``, ``power``, ``reciprocal``, ``arrhenius``,
         ``eyring``, ``categorical``, or an object such as ``Arrhenius(unit="K")``. The coefficient
-        takes the stress's name.
-    sigma_stress
+        takes the stress's name. With none, all units have the same life distribution.
+    sigma_stress : str, list of str or dict, optional
         The stresses on which ln sigma depends: names from ``stress``, or a dict like it. Their
         coefficients are ``sigma_<name>``, and ``sigma`` is the value in the middle of the tested
         range.
-    interactions
+    interactions : list of (str, str), optional
         Pairs of stresses whose g are multiplied, with a coefficient such as ``celsius:volts``. A
         stress paired with itself is a quadratic term.
-    fixed
+    fixed : dict, optional
         Known values, by parameter name: ``{"shape": 2}``.
-    lots
+    lots : str, optional
         The column that names each unit's lot. Each lot then has a normal effect on log life, with
         the standard deviation ``lot_sd``. A question is about a new lot, unless ``at`` names one.
-    priors
-        PreliZ distributions or `Between` ranges by parameter name, a `LifePrior` under ``"life"``,
-        or ``"flat"``. A parameter that is left out keeps its default.
+    priors : dict or "flat", optional
+        A parameter that is left out keeps its default, which ``model.priors`` shows. The keys are:
+
+        - a parameter's name, such as ``intercept``, ``sigma`` or a stress's coefficient;
+        - ``shape``, in place of ``sigma`` in a family that has one: the Weibull's is ``1 / sigma``;
+        - ``log_scale``, in place of ``intercept``: the location of ln T amid the tested stresses;
+        - ``life``, in place of ``intercept`` too: a `LifePrior`, on a quantile at one stress.
+
+        Each value but the last is a `Between` range or a PreliZ distribution, which may be a
+        ``pz.Mixture``.
+
+    Examples
+    --------
+    $model
+
+    At 130 C, a tenth of the units fail by about 22,800 hours.
+
+    >>> model.mle().quantile(0.1, at=use)["estimate"].round(-2).tolist()
+    [22800.0]
+
+    With what is known of the activation energy, in eV, and of the Weibull's shape:
+
+    >>> known = {"celsius": ba.Between(0.6, 1.0), "shape": ba.Between(1.5, 5)}
+    >>> model = ba.ConstantStress(data, "weibull", {"celsius": "arrhenius"}, priors=known)
+    >>> model.priors.index.tolist()
+    ['log_scale', 'celsius', 'shape']
     """
 
     def __init__(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.common.docstrings import documented
 from bayesalt.core.optional import Assumptions
 from bayesalt.data.reader import Source
 from bayesalt.data.stresses import as_life_data, for_model
@@ -40,6 +41,7 @@ LOG_SCALED_THETA = StudentT(0.0, 1.5)
 LOG_BETA = StudentT(0.5, 1.0)
 
 
+@documented
 class GumbelStepStress(ParametricModel):
     """In step i the hazard is that of ``F_i(t) = exp(-theta_i t^-beta_i)``, on the calendar clock.
 
@@ -48,15 +50,24 @@ class GumbelStepStress(ParametricModel):
 
     Parameters
     ----------
-    data
-        As for `ConstantStress`.
-    schedule
-        `Steps` with one change or more. Its stress levels, if any, play no part.
-    fixed
+    schedule : Steps, optional
+        With one change or more, and no period. Its stress levels, if any, play no part. It may be
+        left out for a bundled data set, which carries its own.
+    fixed : dict, optional
         Known values of the betas, by name.
-    priors
-        By name, on ``beta1``, ``theta1``, ``beta2``, ... The defaults are on each beta and on
-        ``scaled_theta1``, ...: theta with time in units of the step's mean failure time.
+    priors : dict or "flat", optional
+        PreliZ distributions or `Between` ranges by name, on ``beta1``, ``theta1``, ``beta2``, ...
+        The defaults are on each beta and on ``scaled_theta1``, ...: theta with time in units of the
+        step's mean failure time.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> fit = ba.GumbelStepStress(ba.datasets.load("gumbel_simulated")).mle()
+    >>> fit.params.index.tolist()
+    ['beta1', 'theta1', 'beta2', 'theta2']
+    >>> fit.reliability(2)["estimate"].round(2).tolist()
+    [0.33]
     """
 
     def __init__(
@@ -84,7 +95,9 @@ class _GumbelParameters(LinearParameters):
         betas = [Parameter(f"beta{i + 1}", k + i, -unit[k + i], positive=True) for i in range(k)]
         thetas = [Parameter(f"theta{i + 1}", i, unit[i], positive=True) for i in range(k)]
         scales = [Parameter(f"scaled_theta{i + 1}", i, unit[i], positive=True) for i in range(k)]
-        super().__init__([one for pair in zip(betas, thetas) for one in pair], [*scales, *betas])
+        super().__init__(
+            [parameter for pair in zip(betas, thetas) for parameter in pair], [*scales, *betas]
+        )
 
     def links(self, thetas: Array, derived: bool) -> Array:
         links = super().links(thetas, derived)
@@ -124,7 +137,8 @@ class _GumbelStructure(Structure):
         student_ts = [LOG_SCALED_THETA] * self._steps + [LOG_BETA] * self._steps
         pairs = zip(self.parameters.centred_parameters, student_ts)
         return [
-            ParameterPrior(one, Prior(one.name, student_t=student_t)) for one, student_t in pairs
+            ParameterPrior(parameter, Prior(parameter.name, student_t=student_t))
+            for parameter, student_t in pairs
         ]
 
     def adjustments(self, chosen: Sequence[Parameter]) -> list[Adjustment]:
@@ -132,9 +146,9 @@ class _GumbelStructure(Structure):
         k, log_units = self._steps, self._log_step_times(self.experiment.rows)
         return [
             Adjustment(
-                STANDARDISED, i, unit * one.name.startswith("scaled"), self.family, {k + i: 1}
+                STANDARDISED, i, unit * parameter.name.startswith("scaled"), self.family, {k + i: 1}
             )
-            for i, (one, unit) in enumerate(zip(chosen, log_units))
+            for i, (parameter, unit) in enumerate(zip(chosen, log_units))
         ]
 
     def _log_step_times(self, rows: Rows) -> Array:

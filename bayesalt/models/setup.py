@@ -50,14 +50,14 @@ def interactions_of(
             raise DataError(
                 f"interactions is a list of pairs, such as [('celsius', 'volts')], not {given!r}"
             )
-        one, other = (
+        first, other = (
             next(iter(named_as({name: 0}, list(relations), "interactions"))) for name in pair
         )
-        if {one, other} in map(set, pairs):
-            raise DataError(f"interactions has {one} with {other} twice")
-        if one == other and not relations[one].numeric:
-            raise DataError(f"{one} is categorical, and has no quadratic term")
-        pairs.append((one, other))
+        if {first, other} in map(set, pairs):
+            raise DataError(f"interactions has {first} with {other} twice")
+        if first == other and not relations[first].numeric:
+            raise DataError(f"{first} is categorical, and has no quadratic term")
+        pairs.append((first, other))
     return pairs
 
 
@@ -81,7 +81,7 @@ def schedule_for(data: Source, schedule: Schedules | None) -> Schedules:
     """The schedule that was given, or else the one that a bundled data set carries."""
     found = data.schedule if schedule is None and isinstance(data, LifeData) else schedule
     each = list(found.values()) if isinstance(found, Mapping) else [found]
-    if not each or not all(isinstance(one, Schedule) for one in each):
+    if not each or not all(isinstance(candidate, Schedule) for candidate in each):
         raise DataError(
             "a step-stress model needs a schedule: ba.Steps(changes=[90], x=[0.5, 1.5]), "
             "a ba.Ramp, or a dict of them by name"
@@ -109,11 +109,11 @@ def under_schedules(
     """A test in which schedules set some stresses. The column ``naming`` tells each row's."""
     several = isinstance(schedule, Mapping)
     given = schedule if isinstance(schedule, Mapping) else {None: schedule}
-    schedules = [renamed(one, list(relations)) for one in given.values()]
+    schedules = [renamed(stated, list(relations)) for stated in given.values()]
     covariates = [name for name in relations if all(name not in s.levels for s in schedules)]
     scheduled = [name for name in relations if name not in covariates]
     for name in scheduled:
-        if any(name not in one.levels for one in schedules):
+        if any(name not in steps.levels for steps in schedules):
             raise DataError(f"some schedules set {name} and others do not: set it in each")
     data = as_life_data(source, [*relations, naming])
     columns = [find_column(data, name) for name in [naming] * several + covariates]
@@ -121,7 +121,7 @@ def under_schedules(
     which = _row_schedules(data, columns[0], list(given)) if several else np.zeros(len(data), int)
     values, bound, notes = _columns(data, {name: relations[name] for name in covariates})
     for name in scheduled:
-        levels = np.concatenate([one.levels[name] for one in schedules])
+        levels = np.concatenate([steps.levels[name] for steps in schedules])
         if relations[name].numeric and levels.dtype == object:
             raise DataError(f"{name} must be a number, not {levels[0]!r}")
         bound[name], more = relations[name].bind(name, levels)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from bayesalt.common.docstrings import documented
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, choose
 from bayesalt.fits.parametric import ParametricModel
@@ -45,26 +46,53 @@ def _stepping(
     return Stepping(schedule, rule, column, where)
 
 
+@documented
 class StepStress(ParametricModel):
     """The stress on each unit changes over time, and a rule carries life across the changes.
 
+    The parameters are those of `ConstantStress`, so a fit answers at a constant use stress as well
+    as under any schedule. With no ``at``, it answers under the test's own.
+
     Parameters
     ----------
-    data, family, interactions, fixed, lots, priors
-        As for `ConstantStress`, whose parameters this model shares.
-    schedule
-        `Steps` or a `Ramp`; or a dict of them, if a column names each row's schedule.
-    stress
-        Each stress's relation. A stress that no schedule sets is a fixed covariate, read from the
-        column of that name.
-    rule
+    schedule : Steps, Ramp or dict, optional
+        The stress over time; or a dict of schedules, if a column names each row's. It may be left
+        out for a bundled data set, which carries its own.
+    family : str
+        ``exponential``, ``weibull``, ``lognormal``, ``loglogistic``, ``gamma``, ``gumbel2`` (or
+        ``frechet``) or ``gengamma``.
+    stress : dict
+        Each stress's relation, as for `ConstantStress`: ``{"volts": "power"}``. A stress that no
+        schedule sets is a fixed covariate, read from the column of that name.
+    rule : str
         ``cumulative_exposure``, ``failure_rate``, ``tampered_failure_rate``, or for the Weibull and
         exponential ``khamis_higgins``. Ramps need the first.
-    schedule_column
+    schedule_column : str
         The column that names each row's schedule.
-    reference
+    reference : dict, optional
         The stress whose hazard the tampered failure rate multiplies. By default it is the lowest
         tested value of each stress.
+    interactions : list of (str, str), optional
+        Pairs of stresses whose g are multiplied, with a coefficient such as ``celsius:volts``.
+    fixed : dict, optional
+        Known values, by parameter name: ``{"shape": 2}``.
+    lots : str, optional
+        The column that names each unit's lot. Each lot then has a normal effect on log life.
+    priors : dict or "flat", optional
+        PreliZ distributions or `Between` ranges by parameter name, or a `LifePrior` under
+        ``"life"``, as for `ConstantStress`. A parameter that is left out keeps its default.
+
+    Examples
+    --------
+    Bulbs ran at 2.25 V for 96 hours, and then at 2.44 V. This is their median life in hours at a
+    constant 2.25 V:
+
+    >>> import bayesalt as ba
+    >>> steps = ba.Steps(changes=[96], volts=[2.25, 2.44])
+    >>> bulbs = ba.datasets.load("light_bulbs")
+    >>> model = ba.StepStress(bulbs, steps, "weibull", {"volts": "power"})
+    >>> model.mle().quantile(0.5, at={"volts": 2.25})["estimate"].round().tolist()
+    [88.0]
     """
 
     def __init__(

@@ -32,7 +32,9 @@ class Series(LifeDistribution):
     slots: Sequence[Array]
 
     def _each(self, thetas: Array) -> list[tuple[LifeDistribution, Array]]:
-        own = (np.ascontiguousarray(thetas[:, one[one < thetas.shape[1]]]) for one in self.slots)
+        own = (
+            np.ascontiguousarray(thetas[:, slots[slots < thetas.shape[1]]]) for slots in self.slots
+        )
         return list(zip(self.parts, own))
 
     def by_mode(self, thetas: Array, which: Array, times: Array) -> Curves:
@@ -71,7 +73,9 @@ def shares(life: Life, names: Sequence[str], where: Conditions) -> Quantity:
     def link(thetas: Array, knots_of: Array | None = None) -> Array:
         batches = np.split(thetas, range(_BATCH, len(thetas), _BATCH))
         each = [where.pick(i) for i in range(where.size)]
-        return np.block([[_log_odds(life, one, at, knots_of) for at in each] for one in batches])
+        return np.block(
+            [[_log_odds(life, batch, at, knots_of) for at in each] for batch in batches]
+        )
 
     index: pd.Index = crossed_index(where.labels, "mode", np.array(names, dtype=object))
     surrogate = (lambda theta: lambda thetas: link(thetas, theta)) if where.schedules else None
@@ -109,8 +113,10 @@ def _log_odds(life: Life, thetas: Array, at: Conditions, knots_of: Array | None)
     if schedule and period:  # Late on, each node stands for the middle of each step of its cycle.
         ends = np.r_[0, schedule.changes, period]
         phases, late = (ends[1:] + ends[:-1]) / 2, times > _CYCLES * period
-        times = np.hstack([np.where(late, times - times % period + one, times) for one in phases])
-        log_weights = np.hstack([log_weights + np.log(one / period) for one in np.diff(ends)])
+        times = np.hstack(
+            [np.where(late, times - times % period + phase, times) for phase in phases]
+        )
+        log_weights = np.hstack([log_weights + np.log(width / period) for width in np.diff(ends)])
     logsf, _, log_hazard = distribution.by_mode(
         thetas, np.zeros(times.shape[1], dtype=np.int64), times
     )

@@ -38,12 +38,12 @@ def modes_model(parts: Mapping[str, BuiltinCore], correction: Objective | None) 
     for mode, part in parts.items():
         regression_model(part.prior, (model, prefix(mode)))
         reported = part.structure.parameters.reported
-        nodes = [model[prefix(mode) + variable_name(one.name)] for one in reported]
+        nodes = [model[prefix(mode) + variable_name(parameter.name)] for parameter in reported]
         links = [
-            (pt.log(node) if one.positive else node) - one.shift
-            for one, node in zip(reported, nodes)
+            (pt.log(node) if parameter.positive else node) - parameter.shift
+            for parameter, node in zip(reported, nodes)
         ]
-        thetas.append(np.linalg.inv([one.row for one in reported]) @ pt.stack(links))
+        thetas.append(np.linalg.inv([parameter.row for parameter in reported]) @ pt.stack(links))
     if correction:
         with model:
             pm.Potential("inspected", _Computed(correction)(pt.concatenate(thetas))[0])

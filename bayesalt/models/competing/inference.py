@@ -114,14 +114,14 @@ class _Joint(Target):
 
     def __init__(self, parts: Sequence[Target], thetas: Link, correction: Objective | None) -> None:
         self._parts, self._thetas, self._correction = parts, thetas, correction
-        self._cuts = np.cumsum([one.size for one in parts])
+        self._cuts = np.cumsum([part.size for part in parts])
         self.size = int(self._cuts[-1])
 
     def _each(self, q: Array) -> Iterator[tuple[Target, Array]]:
         return zip(self._parts, map(np.ascontiguousarray, np.split(q, self._cuts[:-1], axis=-1)))
 
     def __call__(self, q: Array) -> tuple[float, Array]:
-        values, grads = zip(*(one(own) for one, own in self._each(q)))
+        values, grads = zip(*(part(own) for part, own in self._each(q)))
         if self._correction is None:
             return sum(values), np.concatenate(grads)
         thetas = self._thetas(self.points(q + _STEP * np.eye(self.size + 1, self.size, -1)))
@@ -129,12 +129,12 @@ class _Joint(Target):
         return sum(values) + more, np.concatenate(grads) + (thetas[1:] - thetas[0]) @ slopes / _STEP
 
     def points(self, draws: Array) -> Array:
-        return np.hstack([one.points(own) for one, own in self._each(draws)])
+        return np.hstack([part.points(own) for part, own in self._each(draws)])
 
     def adapt(self, draws: Array) -> None:
-        for one, own in self._each(draws):
-            one.adapt(own)
+        for part, own in self._each(draws):
+            part.adapt(own)
 
     @property
     def log_volume(self) -> float:
-        return math.fsum(one.log_volume for one in self._parts)
+        return math.fsum(part.log_volume for part in self._parts)

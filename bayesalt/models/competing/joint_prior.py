@@ -25,14 +25,14 @@ class ModePriors(JointPrior):
             slots_of(parts),
             {mode: core.prior for mode, core in parts.items()},
         )
-        self.flat = all(one.flat for one in self._parts.values())
-        self.replaces_defaults = any(one.replaces_defaults for one in self._parts.values())
+        self.flat = all(part.flat for part in self._parts.values())
+        self.replaces_defaults = any(part.replaces_defaults for part in self._parts.values())
         self.coords = {
-            dim: labels for one in self._parts.values() for dim, labels in one.coords.items()
+            dim: labels for part in self._parts.values() for dim, labels in part.coords.items()
         }
 
     def _each(self, x: Array) -> Iterator[tuple[str, KernelPriors, Array]]:
-        return ((mode, one, x[:, self.slots[mode]]) for mode, one in self._parts.items())
+        return ((mode, part, x[:, self.slots[mode]]) for mode, part in self._parts.items())
 
     def merged(self, pieces: Sequence[Array]) -> Array:
         return np.concatenate(pieces, axis=-1)[
@@ -45,16 +45,16 @@ class ModePriors(JointPrior):
 
     def to_theta(self, x: Array) -> Array:
         return np.ascontiguousarray(
-            self.merged([one.to_theta(own) for _, one, own in self._each(x)])
+            self.merged([part.to_theta(own) for _, part, own in self._each(x)])
         )
 
     def variables(self, x: Array) -> Variables:
-        found = ((mode, one.variables(own)) for mode, one, own in self._each(x))
+        found = ((mode, part.variables(own)) for mode, part, own in self._each(x))
         return {prefix(mode) + name: value for mode, own in found for name, value in own.items()}
 
     def from_draws(self, draws: xr.Dataset) -> Array:
         pieces = []
-        for mode, one in self._parts.items():
+        for mode, part in self._parts.items():
             own = {
                 name: str(name).removeprefix(prefix(mode))
                 for name in draws
@@ -65,19 +65,19 @@ class ModePriors(JointPrior):
                     f"the draws have no variable whose name begins with {prefix(mode)!r}"
                 )
             with naming(mode):
-                pieces.append(one.from_draws(draws[list(own)].rename(own)))
+                pieces.append(part.from_draws(draws[list(own)].rename(own)))
         return self.merged(pieces)
 
     def log_densities(self, x: Array) -> Variables:
-        found = ((mode, one.log_densities(own)) for mode, one, own in self._each(x))
+        found = ((mode, part.log_densities(own)) for mode, part, own in self._each(x))
         return {prefix(mode) + name: value for mode, own in found for name, value in own.items()}
 
     def log_jacobian(self, x: Array) -> Array:
-        return np.sum([one.log_jacobian(own) for _, one, own in self._each(x)], axis=0)
+        return np.sum([part.log_jacobian(own) for _, part, own in self._each(x)], axis=0)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        return self.merged([one.draw(count, rng) for one in self._parts.values()])
+        return self.merged([part.draw(count, rng) for part in self._parts.values()])
 
     def limits(self, x: Array) -> Mapping[str, Limited]:
-        found = ((mode, one.limits(own)) for mode, one, own in self._each(x))
+        found = ((mode, part.limits(own)) for mode, part, own in self._each(x))
         return {f"{mode}::{name}": value for mode, own in found for name, value in own.items()}

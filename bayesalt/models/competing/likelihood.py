@@ -28,7 +28,7 @@ class _View:
     def __init__(self, part: BuiltinCore, groups: Array, mode: int, rows: Rows) -> None:
         assert rows.cause is not None
         upper = np.where(rows.cause == mode, rows.upper, np.inf)
-        # A schedule's path is laid out from its rows, so each condition gets an idle one.
+        # A stress history is laid out from its rows, so each condition gets an idle one.
         idle, every = (
             np.zeros(part.structure.experiment.tested.size),
             np.arange(part.structure.experiment.tested.size),
@@ -122,7 +122,7 @@ class Correction:
 
     def pointwise(self, thetas: Array) -> Array:
         batches = np.array_split(thetas, 1 + len(thetas) * self._row.size // 2_000_000)
-        exact = np.vstack([self._integrals(one)[0] for one in batches])
+        exact = np.vstack([self._integrals(batch)[0] for batch in batches])
         return exact - self._split.pointwise(self._rough, thetas)
 
     @np.errstate(all="ignore")

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
+from bayesalt.common.docstrings import documented
 from bayesalt.data.lifedata import LifeData, require_same_rows
 from bayesalt.data.reader import Source
 from bayesalt.data.stresses import find_column, with_modes
@@ -25,6 +26,7 @@ type Recipes = Mapping[Any, Sequence[Any]]
 _KINDS: dict[str, type[Single]] = {"constant": ConstantStress, "step": StepStress}
 
 
+@documented
 class CompetingModes(ParametricModel):
     """Each unit fails by the first of several independent modes, each with a model of its own.
 
@@ -34,13 +36,26 @@ class CompetingModes(ParametricModel):
 
     Parameters
     ----------
-    model
-        A `ConstantStress` or `StepStress` model of the data, whose structure and priors serve for
-        every mode; or a dict from each mode to such a model.
-    mode
+    model : ConstantStress, StepStress or dict
+        A model of the data, whose structure and priors serve for every mode; or a dict from each
+        mode to such a model.
+    mode : str
         The column that names each failure's mode.
-    priors
-        In place of the models' own: see `with_priors`.
+    priors : dict or "flat", optional
+        PreliZ distributions or `Between` ranges, as for `ConstantStress`. A key is a name such
+        as ``wear::sigma``; or ``sigma``, for every mode. They replace the models' own.
+
+    Examples
+    --------
+    $modes
+    >>> model.mle().params.index.tolist()
+    ['seal::intercept', 'seal::sigma', 'wear::intercept', 'wear::sigma']
+
+    Each mode may have a family of its own:
+
+    >>> seal, wear = ba.ConstantStress(data, "exponential"), ba.ConstantStress(data, "lognormal")
+    >>> ba.CompetingModes({"seal": seal, "wear": wear}).mle().params.index.tolist()
+    ['seal::intercept', 'wear::intercept', 'wear::sigma']
     """
 
     def __init__(
@@ -51,7 +66,7 @@ class CompetingModes(ParametricModel):
         priors: Priors = None,
     ) -> None:
         models = list(model.values()) if isinstance(model, Mapping) else [model]
-        if not models or not all(type(one) in _KINDS.values() for one in models):
+        if not models or not all(type(single) in _KINDS.values() for single in models):
             raise DataError(
                 "CompetingModes takes a ConstantStress or StepStress model, or a dict of them by "
                 "mode"
@@ -96,8 +111,27 @@ class CompetingModes(ParametricModel):
         with collected(DataWarning):
             return restored(data, self._mode, {name: self._recipes[name] for name in names})
 
+    @documented
     def with_data(self, data: Source) -> Self:
-        """The same modes for other data, such as a simulated test."""
+        """The same modes for other data, such as a simulated test.
+
+        Parameters
+        ----------
+        data : LifeData, DataFrame or path
+            The test's rows, with the column that names each failure's mode.
+
+        Returns
+        -------
+        CompetingModes
+            A new model. Default priors are worked out afresh, and stated ones are kept.
+
+        Examples
+        --------
+        $modes
+        >>> more = {"hours": [*hours, 950], "mode": [*data["mode"], "wear"]}
+        >>> model.with_data(more).data.n
+        9
+        """
         experiment = experiment_of(core_of(self))
         found = with_modes(data, self._mode, [*experiment.columns, *experiment.stresses])
         recipes = self._fresh()
@@ -105,10 +139,26 @@ class CompetingModes(ParametricModel):
             found = _KINDS[tag](found, **keywords | {"priors": None, "fixed": None}).data
         return object.__new__(type(self))._build(found, self._mode, recipes)
 
+    @documented
     def with_priors(self, priors: Priors) -> Self:
-        """The same model with these priors in place of any given before. None: the defaults.
+        """The same model with these priors in place of any given before.
 
-        A key is a name such as ``turn::sigma``; or ``sigma``, for every mode.
+        Parameters
+        ----------
+        priors : dict, "flat" or None
+            PreliZ distributions or `Between` ranges, as for `ConstantStress`. A key is a name such
+            as ``wear::sigma``; or ``sigma``, for every mode. None restores the defaults.
+
+        Returns
+        -------
+        CompetingModes
+            A new model, in which a parameter that is left out has its default prior.
+
+        Examples
+        --------
+        $modes
+        >>> model.with_priors({"wear::shape": ba.Between(3, 10)}).priors.index.tolist()
+        ['seal::intercept', 'seal::sigma', 'wear::intercept', 'wear::shape']
         """
         return object.__new__(type(self))._build(self.data, self._mode, self._under(priors))
 

@@ -30,7 +30,7 @@ def notes_of(mode: str, notes: Iterable[Note]) -> list[Note]:
 
 def by_mode[T](given: Mapping[str, T], modes: Sequence[str]) -> dict[str, dict[str, T]]:
     """From names such as ``turn::sigma``. A plain name is for each mode that has none such."""
-    shared = {name: one for name, one in given.items() if "::" not in name}
+    shared = {name: prior for name, prior in given.items() if "::" not in name}
     found = {mode: dict(shared) for mode in modes}
     for name in (name for name in given if name not in shared):
         mode, _, own = name.partition("::")

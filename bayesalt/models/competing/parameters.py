@@ -13,8 +13,8 @@ from bayesalt.core.parameters import Parameters, Support
 
 def slots_of(parts: Mapping[str, Core]) -> dict[str, Array]:
     """Each mode's entries of theta."""
-    sizes = [one.parameters.size for one in parts.values()]
-    sizes += [one.effects.index.size if one.effects else 0 for one in parts.values()]
+    sizes = [core.parameters.size for core in parts.values()]
+    sizes += [core.effects.index.size if core.effects else 0 for core in parts.values()]
     runs = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     return {name: np.r_[runs[i], runs[len(parts) + i]] for i, name in enumerate(parts)}
 
@@ -22,39 +22,41 @@ def slots_of(parts: Mapping[str, Core]) -> dict[str, Array]:
 class ModeParameters(Parameters):
     def __init__(self, parts: Mapping[str, Core]) -> None:
         self._parts, self._slots = (
-            {name: one.parameters for name, one in parts.items()},
+            {name: core.parameters for name, core in parts.items()},
             slots_of(parts),
         )
         each = self._parts.items()
-        self.names = [f"{mode}::{name}" for mode, one in each for name in one.names]
-        self.derived = [f"{mode}::{name}" for mode, one in each for name in one.derived]
+        self.names = [f"{mode}::{name}" for mode, part in each for name in part.names]
+        self.derived = [f"{mode}::{name}" for mode, part in each for name in part.derived]
         self.fixed = {
-            f"{mode}::{name}": value for mode, one in each for name, value in one.fixed.items()
+            f"{mode}::{name}": value for mode, part in each for name, value in part.fixed.items()
         }
         self.size, self.held = (
-            sum(getattr(one, name) for _, one in each) for name in ("size", "held")
+            sum(getattr(part, name) for _, part in each) for name in ("size", "held")
         )
         self.edges = [
             edge._replace(slot=int(self._slots[mode][edge.slot]), name=f"{mode}::{edge.name}")
             for mode, own in each
             for edge in own.edges
         ]
-        stacked = [f"{mode}::{name}" for mode, one in each for name in (*one.names, *one.derived)]
+        stacked = [
+            f"{mode}::{name}" for mode, part in each for name in (*part.names, *part.derived)
+        ]
         self._order = [stacked.index(name) for name in (*self.names, *self.derived)]
-        self.support = Support(*np.hstack([one.support for _, one in each])[:, self._order])
+        self.support = Support(*np.hstack([part.support for _, part in each])[:, self._order])
 
     def links(self, thetas: Array, derived: bool) -> Array:
         found = [
-            one.links(thetas[:, self._slots[mode][: one.size]], derived)
-            for mode, one in self._parts.items()
+            part.links(thetas[:, self._slots[mode][: part.size]], derived)
+            for mode, part in self._parts.items()
         ]
         return np.hstack(found)[:, self._order] if derived else np.hstack(found)
 
     def unlink(self, links: Array) -> Array:
         return np.hstack(
             [
-                one.unlink(links[:, self._slots[mode][: one.size]])
-                for mode, one in self._parts.items()
+                part.unlink(links[:, self._slots[mode][: part.size]])
+                for mode, part in self._parts.items()
             ]
         )
 
@@ -67,15 +69,15 @@ class ModeEffects(RandomEffects):
     """Each mode that has lots has effects of its own."""
 
     def __init__(self, parts: Mapping[str, Core]) -> None:
-        slots, self.size = slots_of(parts), sum(one.parameters.size for one in parts.values())
-        having = {name: one.effects for name, one in parts.items() if one.effects}
-        self._each = [(one, slots[name][: one.size]) for name, one in having.items()]
-        pairs = [(name, lot) for name, one in having.items() for lot in one.index]
+        slots, self.size = slots_of(parts), sum(core.parameters.size for core in parts.values())
+        having = {name: core.effects for name, core in parts.items() if core.effects}
+        self._each = [(effects, slots[name][: effects.size]) for name, effects in having.items()]
+        pairs = [(name, lot) for name, effects in having.items() for lot in effects.index]
         self.index = pd.MultiIndex.from_tuples(pairs, names=["mode", self._each[0][0].index.name])
 
     def conditional(self, thetas: Array) -> tuple[Array, Array]:
-        modes, errors = zip(*(one.conditional(thetas[:, own]) for one, own in self._each))
+        modes, errors = zip(*(effects.conditional(thetas[:, own]) for effects, own in self._each))
         return np.hstack(modes), np.hstack(errors)
 
     def population(self, thetas: Array, rng: np.random.Generator) -> Array:
-        return np.hstack([one.population(thetas[:, own], rng) for one, own in self._each])
+        return np.hstack([effects.population(thetas[:, own], rng) for effects, own in self._each])

@@ -56,8 +56,8 @@ def as_seen_by(data: LifeData, causes: Causes, kept: Sequence[int]) -> LifeData:
 def whole_test(data: LifeData, tests: Sequence[Experiment], causes: Causes) -> Experiment:
     """Its conditions are all the combinations of the modes' own."""
     levels = [experiment.by_level for experiment in tests]
-    group, examples = group_rows([one.group for one in levels], len(data))
-    parts = [one.tested.take(one.group[examples]) for one in levels]
+    group, examples = group_rows([by_level.group for by_level in levels], len(data))
+    parts = [by_level.tested.take(by_level.group[examples]) for by_level in levels]
     if len({repr(list(part.schedules)) for part in parts}) > 1:
         raise DataError("the modes' models must have the same schedules, since the units had one")
     fixed, labels = (
@@ -65,9 +65,11 @@ def whole_test(data: LifeData, tests: Sequence[Experiment], causes: Causes) -> E
         for name in ("fixed", "labels")
     )
     relations = {
-        name: one for experiment in tests[::-1] for name, one in experiment.relations.items()
+        name: relation
+        for experiment in tests[::-1]
+        for name, relation in experiment.relations.items()
     }
-    seen = {name: one for experiment in levels for name, one in experiment.seen.items()}
+    seen = {name: values for experiment in levels for name, values in experiment.seen.items()}
     whole = Experiment(
         data,
         Conditions(examples.size, fixed, labels, parts[0].schedules),

@@ -46,31 +46,42 @@ class Named(NamedTuple):
 
 
 class NamedParameters(Parameters):
-    """The free variables' entries are the parameters, and the others' the familiar forms."""
+    """The free variables' entries are the parameters, and the others' the derived ones."""
 
     def __init__(
         self, variables: Sequence[Named], coords: Mapping[str, Array], support: Support, size: int
     ) -> None:
         """``variables`` has the free ones first."""
         self.variables, self.coords, self.support, self.size = variables, coords, support, size
-        entries = {one.name: one.entries(coords) for one in variables}
-        self.names = [name for one in variables if one.free for name in entries[one.name]]
-        self.derived = [name for one in variables if not one.free for name in entries[one.name]]
-        self.vectors = {one.name: entries[one.name] for one in variables if one.shape}
+        entries = {variable.name: variable.entries(coords) for variable in variables}
+        self.names = [
+            name for variable in variables if variable.free for name in entries[variable.name]
+        ]
+        self.derived = [
+            name for variable in variables if not variable.free for name in entries[variable.name]
+        ]
+        self.vectors = {
+            variable.name: entries[variable.name] for variable in variables if variable.shape
+        }
 
     def split(self, thetas: Array) -> Variables:
         """Each variable's values, in its own shape."""
         values = self.quantity(derived=True).values(thetas)
-        parts = np.split(values, np.cumsum([one.size for one in self.variables])[:-1], axis=1)
+        parts = np.split(
+            values, np.cumsum([variable.size for variable in self.variables])[:-1], axis=1
+        )
         pairs = zip(self.variables, parts)
-        return {one.name: (tuple(one.dims), part.reshape(-1, *one.shape)) for one, part in pairs}
+        return {
+            variable.name: (tuple(variable.dims), part.reshape(-1, *variable.shape))
+            for variable, part in pairs
+        }
 
     def gather(self, draws: xr.Dataset, derived: bool) -> Array:
         """The inverse of `split`: the entries' values, with a line for each draw."""
         parts = []
-        for one in (one for one in self.variables if one.free or derived):
-            labels = {dim: self.coords[dim] for dim in one.dims if dim in self.coords}
-            values = values_of(draws, one.name, one.shape, labels, finite=one.free)
+        for variable in (variable for variable in self.variables if variable.free or derived):
+            labels = {dim: self.coords[dim] for dim in variable.dims if dim in self.coords}
+            values = values_of(draws, variable.name, variable.shape, labels, finite=variable.free)
             parts.append(values.reshape(len(values), -1))
         return np.hstack(parts)
 
@@ -85,7 +96,9 @@ class CustomDescription(Description):
 
     def facts(self) -> dict[str, str]:
         keywords, relations = self.setting.keywords, self.experiment.relations.items()
-        stresses = (name if one.numeric else f"{name} (categorical)" for name, one in relations)
+        stresses = (
+            name if relation.numeric else f"{name} (categorical)" for name, relation in relations
+        )
         facts = {"stress": ", ".join(stresses) or "none"}
         if keywords["schedule"] is not None:
             rule = str(keywords["rule"]).replace("_", " ")

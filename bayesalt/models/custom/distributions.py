@@ -1,4 +1,4 @@
-"""Life along paths, for the user's distribution."""
+"""Life along stress histories, for the user's distribution."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -141,7 +141,7 @@ class FamilyDistribution(TracedDistribution):
         return self._location_scale(thetas, np.arange(self._history.first.size)).log_means()
 
     def defined(self, thetas: Array, segment: int) -> Array:
-        stresses = [one[[segment]] for one in self._stresses]
+        stresses = [column[[segment]] for column in self._stresses]
         mu, sigma, lam = self._program.located(np.ascontiguousarray(thetas), *stresses)
         return (~np.isnan(mu) & (sigma > 0) & np.isfinite(sigma + lam))[:, 0]
 
@@ -153,8 +153,8 @@ class GeneralDistribution(TracedDistribution):
         """ln f, ln S and ln F at each segment's stress, held from time 0."""
         shape = len(thetas), times.shape[1]
         lines = [
-            np.array(np.broadcast_to(one, shape), order="C")
-            for one in (times, *(x[segments] for x in self._stresses))
+            np.array(np.broadcast_to(array, shape), order="C")
+            for array in (times, *(x[segments] for x in self._stresses))
         ]
         log_p, logsf, logcdf = self._program.curves(np.ascontiguousarray(thetas), *lines)
         # Rounding can take a mixture's F just past 1, and PyMC's 1 - F below 0.

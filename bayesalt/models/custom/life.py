@@ -49,7 +49,7 @@ class TracedLife:
                 "cumulative exposure needs the scale of life, which only a ba.Lifetime shows. "
                 f"Return one in place of {template.name}, or give rule='failure_rate'"
             )
-        levels = (pair for one in where.schedules for pair in one.levels.items())
+        levels = (pair for schedule in where.schedules for pair in schedule.levels.items())
         moving = {name for name, values in levels if len(set(values)) > 1}
         if names := [*template.stresses_of(_LAMBDA), *moving & {*template.stresses_of(_SIGMA)}]:
             raise DataError(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.common.docstrings import documented
 from bayesalt.core.description import SavedFunction
 from bayesalt.data.cells import readings
 from bayesalt.data.lifedata import LifeData, match
@@ -32,34 +33,47 @@ _RULES = {name: RULES[name] for name in ("cumulative_exposure", "failure_rate")}
 _UNIT = re.compile(r"[\s°%]|[A-Za-z]{2,}$|V$")  # Where a unit may begin, after a number.
 
 
+@documented
 class Custom(ParametricModel):
     """Your own priors and life distribution, in plain PyMC. It has every verb of a built-in model.
 
-    >>> def fatigue(mpa):  # The arguments name the stress columns.
+    Parameters
+    ----------
+    life : callable
+        A function that runs inside a ``pm.Model`` and returns any distribution of positive lives
+        that has a ``logp`` and a ``logcdf``. bayesalt adds censoring, truncation and counts. Its
+        arguments name the stress columns. A numeric stress arrives as ``pm.Data``, named
+        ``mpa_data`` for ``mpa``.
+    schedule : Steps, Ramp or dict, optional
+        The stress over time, as for `StepStress`. By default it is the one that a bundled data set
+        carries, or else each unit's stress is constant.
+    rule : str
+        What carries life across a schedule's changes: ``cumulative_exposure``, which needs a
+        `Lifetime`, or ``failure_rate``.
+    categorical : str or list of str
+        Numeric stresses that are labels. Like a text column, each arrives as integer codes, and its
+        levels are a coordinate of the same name: ``pm.Normal("u", 0, sd, dims="lot")[lot]``.
+    schedule_column : str
+        The column that names each row's schedule, if ``schedule`` is a dict.
+    priors : dict or "flat", optional
+        PreliZ distributions or `Between` ranges, to replace the priors of variables by name.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> import pymc as pm
+    >>> def fatigue(mpa):
     ...     limit = pm.Uniform("limit", 0, 270)
     ...     b0, b1 = pm.Normal("b0", 30, 20), pm.Normal("b1", -5, 3)
     ...     sigma = pm.HalfNormal("sigma", 1)
     ...     return ba.Lifetime.dist("lognormal", b0 + b1 * pm.math.log(mpa - limit), sigma)
-    >>> ba.Custom(data, fatigue).sample().quantile(0.1, at={"mpa": 275})  # doctest: +SKIP
+    >>> data = {"time": [9100, 7400, 820, 1050, 190, 240], "mpa": [300, 300, 340, 340, 380, 380]}
+    >>> model = ba.Custom(data, fatigue)  # The data are made up.
+    >>> model.priors.index.tolist()
+    ['limit', 'b0', 'b1', 'sigma']
 
-    Parameters
-    ----------
-    data
-        `LifeData`, or anything that `bayesalt.read` takes.
-    life
-        A function that runs inside a ``pm.Model`` and returns any distribution of positive lives
-        that has a ``logp`` and a ``logcdf``. bayesalt adds censoring, truncation and counts. A
-        numeric stress arrives as ``pm.Data``, named ``mpa_data`` for ``mpa``.
-    schedule, schedule_column
-        As for `StepStress`.
-    rule
-        ``cumulative_exposure``, which needs a `Lifetime`, or ``failure_rate``.
-    categorical
-        Numeric stresses that are labels. Like a text column, each arrives as integer codes, and its
-        levels are a coordinate of the same name: ``pm.Normal("u", 0, sd, dims="lot")[lot]``.
-    priors
-        PreliZ distributions or `Between` ranges, to replace the priors of variables by name; or
-        ``"flat"``.
+    Next, ``model.sample().quantile(0.1, at={"mpa": 275})`` gives B10 life at 275 MPa. The first fit
+    compiles the model, which takes some seconds.
     """
 
     def __init__(
@@ -116,11 +130,13 @@ def _arguments(life: object) -> tuple[list[str], list[str]]:
         )
     found = inspect.signature(life).parameters.values()
     if odd := [
-        str(one) for one in found if one.kind not in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
+        str(argument)
+        for argument in found
+        if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
     ]:
         raise DataError(f"life takes {listing(odd)}: give it one named argument for each stress")
-    required = [one.name for one in found if one.default is one.empty]
-    return required, [one.name for one in found if one.name not in required]
+    required = [argument.name for argument in found if argument.default is argument.empty]
+    return required, [argument.name for argument in found if argument.name not in required]
 
 
 def _relations(
@@ -132,8 +148,8 @@ def _relations(
 ) -> dict[str, str]:
     """Whether each stress is a number or a label. An argument with a default need not be one."""
     scheduled: dict[str, Array] = {}
-    for one in _each(schedules):
-        scheduled |= renamed(one, [*required, *optional]).levels
+    for schedule in _each(schedules):
+        scheduled |= renamed(schedule, [*required, *optional]).levels
     kinds = {}
     for name in [*required, *optional]:
         column = match(name, data.columns)

@@ -28,7 +28,9 @@ class TracedParameters(NamedParameters):
     def __init__(self, program: Program) -> None:
         self._program, trace = program, program.trace
         model = trace.model
-        derived = [one for one in model.deterministics if not program.template.by_row(one)]
+        derived = [
+            variable for variable in model.deterministics if not program.template.by_row(variable)
+        ]
         self._variables = [*model.free_RVs, *derived]
         variables, columns = [], []
         positive: list[TensorVariable] = []
@@ -52,7 +54,7 @@ class TracedParameters(NamedParameters):
             columns.append(np.broadcast_arrays(low, high, slots, signs))
         low, high, slots, self.signs = np.hstack(columns)
         self.slots = slots.astype(int)
-        used = {dim for one in variables for dim in one.dims}
+        used = {dim for variable in variables for dim in variable.dims}
         coords = {
             dim: np.array(labels)
             for dim, labels in model.coords.items()
@@ -76,8 +78,11 @@ class TracedParameters(NamedParameters):
     def _forward(self) -> Compiled:
         """From lines of the free variables' values to thetas."""
         values, table, end = pt.tensor(shape=(len(self.names),)), {}, 0
-        for rv, one in zip(self._program.places, self.variables):
-            table[rv], end = values[end : end + one.size].reshape(tuple(one.shape)), end + one.size
+        for rv, variable in zip(self._program.places, self.variables):
+            table[rv], end = (
+                values[end : end + variable.size].reshape(tuple(variable.shape)),
+                end + variable.size,
+            )
         lines = pt.dmatrix()
         theta = vectorize_graph(replaced([self._program.theta_graph()], table)[0], {values: lines})
         return compiled([lines], [theta], INTERPRETED)

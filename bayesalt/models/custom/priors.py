@@ -42,7 +42,7 @@ class TracedPriors(JointPrior):
         self.improper = [
             rv.name for rv in model.free_RVs if isinstance(rv.owner.op, FlatRV | HalfFlatRV)
         ]
-        self.evidence = [one.name for one in (*model.observed_RVs, *model.potentials)]
+        self.evidence = [term.name for term in (*model.observed_RVs, *model.potentials)]
 
     def rough_draws(self, count: int, rng: np.random.Generator) -> Array:
         """Thetas from the priors alone, whatever the evidence; none if a prior is improper."""
@@ -94,7 +94,7 @@ class TracedPriors(JointPrior):
         return self.parameters.split(self.rough_draws(2000, np.random.default_rng(0)))
 
     def log_densities(self, x: Array) -> Variables:
-        known = {one.name: one for one in self.parameters.variables}
+        known = {variable.name: variable for variable in self.parameters.variables}
         found = {}
         for name, values in self._program.log_priors(np.ascontiguousarray(x)).items():
             if name in known:  # A multivariate prior has no value for each entry of its last axes.
@@ -121,7 +121,9 @@ class TracedPriors(JointPrior):
         """A bound of 0 alone, and a probability's, are taken for the variable's nature."""
         parameters, transforms = self.parameters, self._model.rvs_to_transforms
         set_by_prior = (
-            rv.name for rv, one in transforms.items() if isinstance(one, IntervalTransform)
+            rv.name
+            for rv, transform in transforms.items()
+            if isinstance(transform, IntervalTransform)
         )
         entries = {entry for name in set_by_prior for entry in parameters.vectors.get(name, [name])}
         values, support = parameters.quantity().values(x).T, parameters.support
@@ -138,7 +140,7 @@ def _describe(rv: TensorVariable) -> str:
     if "<constant>" not in text:
         return text
     given = rv.owner.op.dist_params(rv.owner)
-    constants = (one for one in given if not any(map(is_random, ancestors([one]))))
+    constants = (argument for argument in given if not any(map(is_random, ancestors([argument]))))
     arrays = [values for values in evaluate(list(constants)) if values.size > 1]
     for values in arrays if text.count("<constant>") == len(arrays) else ():
         text = text.replace("<constant>", f"[{listing((f'{v:.3g}' for v in values.flat), 6)}]", 1)

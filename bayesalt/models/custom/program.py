@@ -63,15 +63,20 @@ class Program:
         self.trace, self.template, self.rule = trace, Template(trace), rule
         model = trace.model
         starts = [trace.start[model.rvs_to_values[rv].name] for rv in model.free_RVs]
-        ends = np.cumsum([one.size for one in starts])
+        ends = np.cumsum([initial.size for initial in starts])
         self.places = {
-            rv: slice(end - one.size, end) for rv, one, end in zip(model.free_RVs, starts, ends)
+            rv: slice(end - initial.size, end)
+            for rv, initial, end in zip(model.free_RVs, starts, ends)
         }
-        self.start = np.concatenate([np.ravel(one) for one in starts]).astype(float)
+        self.start = np.concatenate([np.ravel(initial) for initial in starts]).astype(float)
         self._theta = pt.tensor(shape=(self.start.size,))
         self._coordinates = {}
-        for (rv, place), one in zip(self.places.items(), starts):
-            part = self._theta[place].reshape(one.shape) if one.shape else self._theta[place.start]
+        for (rv, place), initial in zip(self.places.items(), starts):
+            part = (
+                self._theta[place].reshape(initial.shape)
+                if initial.shape
+                else self._theta[place.start]
+            )
             self._coordinates[model.rvs_to_values[rv]] = part
         self._stresses = [data.type() for data in trace.stresses.values()]
         self._parents = self._of_theta(
@@ -82,8 +87,14 @@ class Program:
 
     def _with_constants(self, outputs: Sequence[Variable]) -> list[Variable]:
         """From graphs of PyMC's coordinates, with any data as they were traced."""
-        shared = (one for one in graph_inputs(outputs) if isinstance(one, SharedVariable))
-        constants = {one: one.get_value() for one in shared if isinstance(one, TensorVariable)}
+        shared = (
+            variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)
+        )
+        constants = {
+            variable: variable.get_value()
+            for variable in shared
+            if isinstance(variable, TensorVariable)
+        }
         return replaced(outputs, constants | self._coordinates)
 
     def _of_theta(
@@ -98,8 +109,10 @@ class Program:
     def stresses(self, history: StressHistory, relations: Mapping[str, Relation]) -> list[Array]:
         """The segments' stresses, checked, as the compiled functions take them."""
         return [
-            np.array(one.coded(one.checked(name, history.stresses[name])), dtype=kind.dtype)
-            for (name, one), kind in zip(relations.items(), self._stresses)
+            np.array(
+                relation.coded(relation.checked(name, history.stresses[name])), dtype=kind.dtype
+            )
+            for (name, relation), kind in zip(relations.items(), self._stresses)
         ]
 
     def _check(self) -> None:
@@ -113,7 +126,7 @@ class Program:
             whole = parameters(theta, *given)
             for rows in ([0], [size - 1], [size // 2] * (2 + (size == 2))):
                 try:
-                    part = parameters(theta, *(one[rows] for one in given))
+                    part = parameters(theta, *(column[rows] for column in given))
                     alike = all(_within(a, b, size, rows) for a, b in zip(part, whole))
                 except (ValueError, IndexError, AssertionError):
                     alike = False
@@ -125,7 +138,7 @@ class Program:
                     )
             curve = self.template.held(self._parents)(CDF, None, np.zeros(1))
             (at_zero,) = compiled(inputs, nan_if_invalid([curve]), INTERPRETED)(
-                theta, *(one[:1] for one in given)
+                theta, *(column[:1] for column in given)
             )
         if at_zero > -np.inf:
             raise DataError(
@@ -140,7 +153,7 @@ class Program:
         stresses; under a schedule the `Joins`; and the points. It gives the total, its gradient,
         and each row's log-likelihood.
         """
-        known = next((one for one in self._joints if one >= set(kinds)), frozenset(kinds))
+        known = next((joint for joint in self._joints if joint >= set(kinds)), frozenset(kinds))
         if known not in self._joints:
             self._joints[known] = self._compile_joint(sorted(known))
         return self._joints[known], sorted(known)
@@ -157,7 +170,7 @@ class Program:
             if (transform := model.rvs_to_transforms[rv]) is not None
         ]
         jacobian = sum(self._of_theta(jacobians), pt.zeros(()))
-        prior = sum(one.sum() for one in self._log_priors.values())
+        prior = sum(log_prior.sum() for log_prior in self._log_priors.values())
         total = (
             (counts * values).sum()
             + pt.where(wanted[0], prior, 0)
@@ -171,7 +184,7 @@ class Program:
             *self._stresses,
             *(() if self.rule is None else joins),
         ]
-        inputs += [part for one in points.values() for part in one]
+        inputs += [part for group in points.values() for part in group]
         return compiled(
             inputs, [total, pt.grad(total, self._theta, disconnected_inputs="ignore"), values]
         )
@@ -182,7 +195,7 @@ class Program:
         model = self.trace.model
         terms = [*model.basic_RVs, *model.potentials]
         found = self._with_constants(model.logp(terms, jacobian=False, sum=False))
-        return {one.name: term for one, term in zip(terms, found)}
+        return {rv.name: term for rv, term in zip(terms, found)}
 
     def _batched(
         self,
@@ -193,8 +206,8 @@ class Program:
     ) -> Compiled:
         """For many thetas at once. ``each`` are the inputs that have a line for each of them."""
         lines = {
-            one: pt.tensor(dtype=one.dtype, shape=(None, *one.type.shape))
-            for one in (self._theta, *each)
+            variable: pt.tensor(dtype=variable.dtype, shape=(None, *variable.type.shape))
+            for variable in (self._theta, *each)
         }
         many, count = vectorized(outputs, lines), lines[self._theta].shape[0]
         many = [
@@ -214,7 +227,11 @@ class Program:
     def values_of(self, variables: Sequence[Variable]) -> Compiled:
         """From thetas to the values of some of the model's variables, side by side."""
         return self._batched(
-            [pt.concatenate([one.ravel().astype("float64") for one in self._of_theta(variables)])]
+            [
+                pt.concatenate(
+                    [variable.ravel().astype("float64") for variable in self._of_theta(variables)]
+                )
+            ]
         )
 
     def theta_graph(self) -> TensorVariable:
@@ -224,13 +241,13 @@ class Program:
             rv if transforms[rv] is None else transforms[rv].forward(rv, *rv.owner.inputs)
             for rv in self.places
         ]
-        return pt.concatenate([one.ravel() for one in parts])
+        return pt.concatenate([part.ravel() for part in parts])
 
     @cached_property
     def located(self) -> Compiled:
         """From thetas and the stresses to a `Lifetime`'s mu, sigma and lambda."""
         return self._batched(
-            [pt.atleast_1d(one) for one in self.template.parameters(self._parents)],
+            [pt.atleast_1d(parameter) for parameter in self.template.parameters(self._parents)],
             shared=self._stresses,
         )
 
@@ -256,5 +273,6 @@ def _within(part: Array, whole: Array, size: int, rows: Sequence[int]) -> bool:
     else:
         expected = [whole.take(rows, axis) for axis, n in enumerate(whole.shape) if n == size]
     return any(
-        one.shape == part.shape and np.allclose(one, part, 1e-9, 0, True) for one in expected
+        reference.shape == part.shape and np.allclose(reference, part, 1e-9, 0, True)
+        for reference in expected
     )

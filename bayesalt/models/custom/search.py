@@ -83,7 +83,7 @@ class ModeSearch:
         for rv, place in program.places.items():
             held[place] = rv.name in above and program.trace.model.rvs_to_transforms[rv] is not None
         groups = [program.start[None], draws, nearer]
-        ranked = [self._feasible(np.where(held, program.start, one)) for one in groups]
+        ranked = [self._feasible(np.where(held, program.start, group)) for group in groups]
         climbs = _CLIMBS // 2 if scales.size <= _MOST_FOR_RESTARTS else 0
         starts = [*ranked[0], *ranked[1][:climbs], *ranked[2][: climbs or not ranked[0]]]
         if not (found := multistart(self.log_posterior, starts, scales, held)):
@@ -115,7 +115,7 @@ class ModeSearch:
 
     @property
     def modes(self) -> list[LocalMode]:
-        """The peaks worth sampling. Of those that are equally high, as by swapped labels, one."""
+        """The local modes worth sampling. Of those equally high, as by swapped labels, one."""
         kept: list[LocalMode] = []
         for local_mode in self.local_modes:
             twin = any(abs(local_mode.value - other.value) < 1e-4 for other in kept)

@@ -50,11 +50,11 @@ class Template:
         for rv in model.free_RVs:
             if self.by_row(rv):
                 raise per_row(rv.name)
-        named = (one for one in model.named_vars.values() if one is not trace.life)
-        usable = [one for one in named if one.ndim == 1 or not self.by_row(one)]
+        named = (variable for variable in model.named_vars.values() if variable is not trace.life)
+        usable = [variable for variable in named if variable.ndim == 1 or not self.by_row(variable)]
         self.parents = sources([trace.life], [*usable, *self.frozen], shapes=True)
-        self._rowwise = [self.by_row(one) for one in self.parents]
-        self._inputs = [one.type() for one in self.parents]
+        self._rowwise = [self.by_row(parent) for parent in self.parents]
+        self._inputs = [parent.type() for parent in self.parents]
         (self.life,) = replaced([trace.life], dict(zip(self.parents, self._inputs)))
         op = self.life.owner.op
         self.family: Family | None = op.family if isinstance(op, LifetimeRV) else None
@@ -66,14 +66,14 @@ class Template:
         """The outermost single numbers that are made of the stresses' values alone."""
         free = self._trace.model.free_RVs
 
-        def is_summary(one: Variable) -> bool:
-            single = isinstance(one, TensorVariable) and all(one.type.broadcastable)
-            if not single or not sources([one], self._data):
+        def is_summary(variable: Variable) -> bool:
+            single = isinstance(variable, TensorVariable) and all(variable.type.broadcastable)
+            if not single or not sources([variable], self._data):
                 return False
-            return not any(map(is_random, ancestors([one], free)))
+            return not any(map(is_random, ancestors([variable], free)))
 
-        def expand(one: Variable) -> Sequence[Variable]:
-            return () if one.owner is None or is_summary(one) else one.owner.inputs
+        def expand(variable: Variable) -> Sequence[Variable]:
+            return () if variable.owner is None or is_summary(variable) else variable.owner.inputs
 
         return list(filter(is_summary, walk(outputs, expand)))
 
@@ -116,9 +116,15 @@ class Template:
 
     def parameters(self, parents: Parents) -> list[TensorVariable]:
         """A `Lifetime`'s mu, sigma and lambda; for any distribution, all that it is given."""
-        random = [one for one in ancestors([self.life], self._inputs) if is_random(one)]
-        given = (one for rv in random for one in rv.owner.op.dist_params(rv.owner))
-        plain = [one for one in given if not any(map(is_random, ancestors([one], self._inputs)))]
+        random = [
+            ancestor for ancestor in ancestors([self.life], self._inputs) if is_random(ancestor)
+        ]
+        given = (argument for rv in random for argument in rv.owner.op.dist_params(rv.owner))
+        plain = [
+            argument
+            for argument in given
+            if not any(map(is_random, ancestors([argument], self._inputs)))
+        ]
         return replaced(plain, self._on(parents))
 
     def stresses_of(self, position: int) -> list[str]:

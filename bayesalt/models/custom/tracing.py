@@ -76,7 +76,7 @@ class Trace:
         """For each variable whose prior depends on others, their names."""
         free = self.model.free_RVs
         found = {rv.name: sources(rv.owner.inputs, free) for rv in free}
-        return {name: [one.name for one in others] for name, others in found.items() if others}
+        return {name: [other.name for other in others] for name, others in found.items() if others}
 
     def require_no_hierarchy(self, why: str) -> None:
         for name, others in self.hierarchy.items():
@@ -103,7 +103,7 @@ class Trace:
 
     def values(self, variables: Sequence[TensorVariable]) -> list[Array]:
         """Some variables' values at `start`."""
-        given = {one: self.start[one.name] for one in self.model.value_vars}
+        given = {variable: self.start[variable.name] for variable in self.model.value_vars}
         return evaluate(self.model.replace_rvs_by_values(variables), given)
 
 
@@ -189,9 +189,11 @@ def _run(
     with model:
         stresses = {
             name: pm.Data(
-                f"{variable_name(name)}_data", one.coded(layout.history.stresses[name]), dims=dim
+                f"{variable_name(name)}_data",
+                relation.coded(layout.history.stresses[name]),
+                dims=dim,
             )
-            for name, one in experiment.relations.items()
+            for name, relation in experiment.relations.items()
         }
         returned = life(**stresses)
     model.replacements = {}
@@ -209,7 +211,11 @@ def _check(model: pm.Model, life: object, dim: str) -> None:
             f"life returned the named variable {life.name!r}. It must return a distribution with "
             f"no name, {example}: bayesalt observes it"
         )
-    unnamed = (one for one in ancestors([life], model.basic_RVs) if one not in model.basic_RVs)
+    unnamed = (
+        ancestor
+        for ancestor in ancestors([life], model.basic_RVs)
+        if ancestor not in model.basic_RVs
+    )
     if not any(map(is_random, unnamed)):
         raise DataError(f"life must return a distribution, {example}; it returned a plain tensor")
     if life.ndim > 1 or not life.dtype.startswith("float"):

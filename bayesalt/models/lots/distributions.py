@@ -63,7 +63,7 @@ class TestedLots(_InLots):
     def _each(
         self, thetas: Array, which: Array
     ) -> Iterator[tuple[Array, KernelDistribution, Array, Array]]:
-        """For each lot: its points, its course, its thetas, and its points' conditions there."""
+        """For each lot: its points, life distribution and thetas, and its points' conditions."""
         plain, lots = self.plain, self.lot[which]
         for lot in np.unique(lots):
             points, moved = np.flatnonzero(lots == lot), self._core(thetas)

@@ -12,9 +12,9 @@ from bayesalt.kernels.tables import PATH, TAMPERED, Spec
 from bayesalt.parts.likelihood import KernelLikelihood, path_lines
 
 
-def own_segments(layout: Array, segments: Array, paths: Array) -> tuple[Array, Array]:
-    """The table with only the paths that start at these lines, and where each then starts."""
-    firsts, which = np.unique(paths.astype(int), return_inverse=True)
+def own_segments(layout: Array, segments: Array, starts: Array) -> tuple[Array, Array]:
+    """The table cut to the stress histories that start at these lines, and their new starts."""
+    firsts, which = np.unique(starts.astype(int), return_inverse=True)
     lines, sizes = path_lines(segments, firsts)
     if Spec(*layout).rule == TAMPERED:  # Its reference is the table's last line.
         lines = np.append(lines, -1)
@@ -45,7 +45,8 @@ class LotsLikelihood:
         """Given the lots' effects."""
         batches = np.array_split(thetas, 1 + len(thetas) * self._back.size // 5_000_000)
         found = (
-            lots.pointwise(np.ascontiguousarray(one), self._size, self.tables) for one in batches
+            lots.pointwise(np.ascontiguousarray(batch), self._size, self.tables)
+            for batch in batches
         )
         return np.vstack([values[:, self._back[part]] for values in found])
 

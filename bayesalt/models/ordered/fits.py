@@ -174,7 +174,7 @@ class RateDraws[M](RateFit[M]):
         ----------
         name : str
             A method, such as ``"rate"`` or ``"reliability"``; or ``"b10"`` or ``"median"``.
-        *arguments, **keywords
+        *arguments, **keywords : object
             The method's own, other than ``prob`` and ``side``.
 
         Returns

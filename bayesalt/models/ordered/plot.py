@@ -26,7 +26,7 @@ def draw_rates(fit: Any, at: At = None, prob: float = 0.95, ax: Canvas = None) -
         panel.set_ylim(-0.03, 1.03)
         if edges[-1] > 20 * edges[1] and np.ptp(np.diff(edges)) > edges[1]:
             panel.set(xscale="log", xlim=(edges[1] / 3, edges[-1]))
-    names = [one.name for one in curves]
+    names = [curve.name for curve in curves]
     return finish_panels(drawn, names, time_label(fit.model.data), "chance of failing")
 
 

@@ -140,7 +140,7 @@ class RateQuantities(Quantities):
         if age := one_time("age", age, zero=True):
             times = times_from_zero(t)
             later, lasted = (
-                self.reliability(one, at).link(self.p) for one in (age + times, age + 0 * times)
+                self.reliability(time, at).link(self.p) for time in (age + times, age + 0 * times)
             )
             index = crossed_index(self.factors.conditions(at).labels, "time", times)
             return _worked_out(index, np.where(lasted == 0, 0.0, later / lasted), 1.0)

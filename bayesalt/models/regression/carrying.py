@@ -28,27 +28,26 @@ def posterior_as_prior(
 
     reported, chosen = list(structure.parameters.reported), _chosen(structure, names)
     links = structure.parameters.links(thetas, derived=False)[
-        :, [reported.index(one) for one in chosen]
+        :, [reported.index(parameter) for parameter in chosen]
     ]
     if len(links) < 20 * len(chosen):
         raise DataError(f"{len(links)} draws are too few to carry over: raise draws")
     mean, cov = links.mean(axis=0), np.atleast_2d(np.cov(links.T))
     ends = (np.quantile(links, _TAILS, axis=0) - mean) / np.sqrt(cov.diagonal())
     if (skewed := (np.abs(ends - ndtri(_TAILS)[:, None]) > _SKEWED).any(axis=0)).any():
+        rough = listing(parameter.name for parameter, off in zip(chosen, skewed) if off)
         text = (
-            f"The posterior of {listing(one.name for one, off in zip(chosen, skewed) if off)} "
-            "is far "
-            "from normal, so the carried prior is a rough copy. Fitting both tests' data "
-            "together is exact."
+            f"The posterior of {rough} is far from normal, so the carried prior is a rough copy. "
+            "Fitting both tests' data together is exact."
         )
         warn([Note(text, "rough_copy")])
     found, failures = (
         {},
         np.unique(structure.experiment.rows.upper[structure.experiment.rows.failed])[:_TIMES],
     )
-    for i, one in enumerate(chosen):
+    for i, parameter in enumerate(chosen):
         slopes = np.linalg.solve(cov[:i, :i], cov[:i, i])
-        if structure.spec.threshold and one.slot == structure.threshold_slot:
+        if structure.spec.threshold and parameter.slot == structure.threshold_slot:
             slopes *= 0  # A prior with bounds cannot depend on others.
         student_t = StudentT(
             float(mean[i] - slopes @ mean[:i]),
@@ -58,13 +57,13 @@ def posterior_as_prior(
             other.name: float(slope) for other, slope in zip(chosen, slopes) if slope
         }
         origin = {
-            "meaning": structure.meaning(one),
-            "middles": structure.middles(one),
+            "meaning": structure.meaning(parameter),
+            "middles": structure.middles(parameter),
             "failures": failures.tolist(),
         }
-        found[one.name] = Prior(
-            one.name,
-            one.positive,
+        found[parameter.name] = Prior(
+            parameter.name,
+            parameter.positive,
             student_t=student_t,
             default=False,
             mean_coefficients=mean_coefficients,
@@ -76,20 +75,29 @@ def posterior_as_prior(
 def _chosen(structure: Structure, names: Sequence[str] | None) -> list[Parameter]:
     """In the chain's order: each comes after those that its meaning depends on."""
     parameters = structure.parameters
-    free = {one.slot: one for one in parameters.reported if one.name not in parameters.fixed}
-    named = {one.name: one for one in (*parameters.reported, *parameters.forms)}
+    free = {
+        parameter.slot: parameter
+        for parameter in parameters.reported
+        if parameter.name not in parameters.fixed
+    }
+    named = {parameter.name: parameter for parameter in (*parameters.reported, *parameters.forms)}
     for name in names or ():
         if name not in named:
             raise unknown("parameter", name, named)
         if name in parameters.fixed:
             raise DataError(f"{name} is fixed, and has no posterior: fix it in the next model too")
     slots = set(free) if names is None else {named[name].slot for name in names}
-    for one in (free[slot] for slot in sorted(slots)):
-        needs = {*one.slots, *(named[name].slot for name in structure.middles(one))} & free.keys()
+    for parameter in (free[slot] for slot in sorted(slots)):
+        needs = {
+            *parameter.slots,
+            *(named[name].slot for name in structure.middles(parameter)),
+        } & free.keys()
         if missing := [free[slot].name for slot in sorted(needs - slots)]:
-            raise DataError(f"{one.name} means nothing without {listing(missing)}: carry that too")
-    chain = sorted((free[slot] for slot in slots), key=lambda one: -one.slot)
-    return sorted(chain, key=lambda one: bool(structure.middles(one)))
+            raise DataError(
+                f"{parameter.name} means nothing without {listing(missing)}: carry that too"
+            )
+    chain = sorted((free[slot] for slot in slots), key=lambda parameter: -parameter.slot)
+    return sorted(chain, key=lambda parameter: bool(structure.middles(parameter)))
 
 
 def admitted(structure: Structure, parameter: Parameter, prior: Prior) -> Prior:
@@ -118,7 +126,7 @@ def repeat_notes(structure: Structure, priors: Sequence[Prior]) -> list[Note]:
     """The warning if the data seem to hold the very rows from which a prior was carried over."""
     rows = structure.experiment.rows
     exact = rows.upper[rows.lower == rows.upper]
-    for earlier in (one.origin["failures"] for one in priors if one.origin):
+    for earlier in (prior.origin["failures"] for prior in priors if prior.origin):
         if len(earlier) > 2 and np.isin(earlier, exact).all():
             return [
                 Note(

@@ -47,7 +47,9 @@ class RegressionDefaults:
             self.structure.spec,
             self.structure.parameters.centred_parameters,
         )
-        found = [ParameterPrior(one, Prior(one.name)) for one in centred_parameters]
+        found = [
+            ParameterPrior(parameter, Prior(parameter.name)) for parameter in centred_parameters
+        ]
         effect = 1 + 2 * self.sigma
         effect = max(effect, EFFECT) if self.estimability.open_slopes() else effect
         priors = self._predictor(
@@ -181,12 +183,14 @@ class RegressionDefaults:
     def _predictor(
         self, predictor: Predictor, start: int, middle: StudentT, effect: float, nu: float
     ) -> list[tuple[StudentT, Mapping[str, float]]]:
-        """The bells, with what they lean on, of a predictor's constant and of its coefficients.
+        """The normal or Student's t priors of a predictor's constant and of its coefficients.
 
-        ``middle`` is for its value amid the stresses that count, and ``effect`` the scale of its
-        change across them.
+        Each comes with what its mean depends on. ``middle`` is for the predictor's value amid the
+        stresses that count, and ``effect`` the scale of its change across them.
         """
-        names = [one.name for one in self.structure.parameters.centred_parameters[start:]]
+        names = [
+            parameter.name for parameter in self.structure.parameters.centred_parameters[start:]
+        ]
         found: list[tuple[StudentT, Mapping[str, float]]] = []
         shifts, own = {}, slice(start, start + 1 + len(predictor.terms))
         for stress, relation in predictor.relations.items():
@@ -224,7 +228,7 @@ class RegressionDefaults:
             found += (
                 [(StudentT(0.0, sd, nu), {})]
                 if single
-                else _exchangeable([one.name for one in centred_parameters], sd)
+                else _exchangeable([parameter.name for parameter in centred_parameters], sd)
             )
         mean_coefficients = {
             name: -float(shift) for name, shift in shifts.items() if abs(shift) > 1e-9
@@ -233,7 +237,7 @@ class RegressionDefaults:
 
 
 def _exchangeable(names: list[str], sd: float) -> list[tuple[StudentT, Mapping[str, float]]]:
-    """Effects against a baseline, when every level is an independent draw from one normal law.
+    """Effects against a baseline, when all levels are independent draws from the same normal.
 
     Given the earlier levels, the baseline's 0 among them, the next is normal about their mean.
     """

@@ -1,4 +1,4 @@
-"""Life along paths, for a family whose location and ln sigma are linear in theta."""
+"""Life along stress histories, for a family whose location and ln sigma are linear in theta."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from bayesalt.parts import lives
 
 @dataclass(frozen=True)
 class KernelDistribution(LifeDistribution):
-    """The kernels' curves. ``first`` is each condition's path in ``segments``."""
+    """The kernels' curves. ``first`` is each condition's stress history in ``segments``."""
 
     layout: Array
     segments: Array

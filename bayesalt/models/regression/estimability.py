@@ -30,7 +30,7 @@ class Estimability:
         known: FixedValues,
     ) -> None:
         self._experiment, self._rows, self._likelihood = experiment, rows, likelihood
-        first, scales = (int(one) for one in Spec(*likelihood.spec)[2:4])
+        first, scales = (int(count) for count in Spec(*likelihood.spec)[2:4])
         self._location = slice(DESIGN, DESIGN + first)
         columns = self._location, slice(DESIGN + first, DESIGN + first + scales)
         self._parts = list(zip(("", "sigma_"), predictors, columns))
@@ -84,7 +84,7 @@ class Estimability:
                 if isinstance(relation, Categorical):
                     seen = set(predictor.levels(stress, segments[:, columns]).tolist())
                     levels = enumerate(relation.levels)
-                    found += [f"{stress} = {label(one)}" for i, one in levels if i not in seen]
+                    found += [f"{stress} = {label(level)}" for i, level in levels if i not in seen]
         return list(dict.fromkeys(found))
 
     def require_estimable(self) -> None:
@@ -114,7 +114,7 @@ class Estimability:
         from scipy.optimize import linprog
 
         (every, names), (failing, _) = (
-            self._free(0, one) for one in (self._visited, self._failing)
+            self._free(0, points) for points in (self._visited, self._failing)
         )
         if not names:
             return []

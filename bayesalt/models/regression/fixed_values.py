@@ -28,26 +28,28 @@ class FixedValues:
             raise DataError(
                 f"fixed maps a parameter to its value, such as {{'shape': 2}}, not {fixed!r}"
             )
-        named = {one.name: one for one in (*parameters.reported, *parameters.forms)}
+        named = {
+            parameter.name: parameter for parameter in (*parameters.reported, *parameters.forms)
+        }
         self.values: dict[Parameter, float] = {}
         for name, value in (fixed or {}).items():
             if name not in named:
                 raise unknown("parameter in fixed:", name, named)
-            one = named[name]
+            parameter = named[name]
             if (
                 not isinstance(value, Real)
                 or isinstance(value, bool)
                 or not np.isfinite(float(value))
             ):
                 raise DataError(f"{name} must be fixed at a finite number, not {value!r}")
-            if one.positive and float(value) <= 0:
+            if parameter.positive and float(value) <= 0:
                 raise DataError(f"{name} must be positive, so it cannot be fixed at {value:g}")
             for other in self.values:
-                if other.slot == one.slot:
+                if other.slot == parameter.slot:
                     raise DataError(f"{other.name} and {name} are the same thing: fix only one")
-            self.values[one] = float(value)
-        self.given = {one.name: value for one, value in self.values.items()}
-        self.slots, self._size = [one.slot for one in self.values], parameters.size
+            self.values[parameter] = float(value)
+        self.given = {parameter.name: value for parameter, value in self.values.items()}
+        self.slots, self._size = [parameter.slot for parameter in self.values], parameters.size
         if len(self.slots) == parameters.size:
             raise DataError("every parameter is fixed, so nothing is left to fit: use model.given")
         parameters.held, parameters.fixed = len(self.values), self._in_every_form(named.values())
@@ -67,9 +69,9 @@ class FixedValues:
     @cached_property
     def _constraints(self) -> tuple[Array, Array]:
         """``matrix @ theta = ends``, where each line has a 1 in its own slot."""
-        sizes = np.array([one.row[one.slot] for one in self.values])
-        ends = [one.link(value) - one.shift for one, value in self.values.items()]
-        return np.array([one.row for one in self.values]) / sizes[:, None], ends / sizes
+        sizes = np.array([parameter.row[parameter.slot] for parameter in self.values])
+        ends = [parameter.link(value) - parameter.shift for parameter, value in self.values.items()]
+        return np.array([parameter.row for parameter in self.values]) / sizes[:, None], ends / sizes
 
     @cached_property
     def frame(self) -> Array:

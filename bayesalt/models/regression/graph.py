@@ -110,22 +110,22 @@ class Builder:
         nodes: dict[str, TensorVariable] = {}
         theta: dict[int, TensorVariable] = {}
         # Each depends only on those in later slots.
-        for one in sorted(reported, key=lambda one: -one.slot):
-            own = prior_parameters[one.slot]
-            if own.name != one.name:
+        for parameter in sorted(reported, key=lambda parameter: -parameter.slot):
+            own = prior_parameters[parameter.slot]
+            if own.name != parameter.name:
                 value, adjustments = (
-                    self.prior_parameters[one.slot],
+                    self.prior_parameters[parameter.slot],
                     self._prior.coordinates.adjustments,
                 )
-                if one.slot == 0 and adjustments:
+                if parameter.slot == 0 and adjustments:
                     value = _location(adjustments[0], value, theta)
                     own = replace(own, positive=False)
-                theta[one.slot] = _entry(own, value, theta)
-                link = one.shift + sum(one.row[i] * theta[i] for i in one.slots)
-                self.report(one.name, pt.exp(link) if one.positive else link)
-            nodes[one.name] = self.model[self._named(one.name)]
-            theta[one.slot] = _entry(one, nodes[one.name], theta)
-        return {one.name: nodes[one.name] for one in reported}
+                theta[parameter.slot] = _entry(own, value, theta)
+                link = parameter.shift + sum(parameter.row[i] * theta[i] for i in parameter.slots)
+                self.report(parameter.name, pt.exp(link) if parameter.positive else link)
+            nodes[parameter.name] = self.model[self._named(parameter.name)]
+            theta[parameter.slot] = _entry(parameter, nodes[parameter.name], theta)
+        return {parameter.name: nodes[parameter.name] for parameter in reported}
 
     def stresses(self) -> Nodes:
         """Each stress as data; a categorical one as its levels' positions."""
@@ -168,7 +168,7 @@ class Builder:
         sigma = pt.as_tensor(sigma)
         sigma = self.node("local_sigma", sigma) if sigma.ndim else sigma
         parents = [self.node("location", location), sigma, pt.as_tensor(lam)]
-        parents += [one for one in (reference, threshold) if one is not None]
+        parents += [node for node in (reference, threshold) if node is not None]
         shifted, tampers = threshold is not None, reference is not None
 
         def life_curve(given: Parents, joins: curves.Joins) -> curves.Curve:
@@ -192,11 +192,13 @@ class Builder:
 
 
 def _entry(
-    one: Parameter, value: TensorVariable, theta: Mapping[int, TensorVariable]
+    parameter: Parameter, value: TensorVariable, theta: Mapping[int, TensorVariable]
 ) -> TensorVariable:
     """The entry of theta that a quantity's value gives, with the other entries known."""
-    others = sum(one.row[i] * theta[i] for i in one.slots if i != one.slot)
-    return ((pt.log(value) if one.positive else value) - one.shift - others) / one.row[one.slot]
+    others = sum(parameter.row[i] * theta[i] for i in parameter.slots if i != parameter.slot)
+    return (
+        (pt.log(value) if parameter.positive else value) - parameter.shift - others
+    ) / parameter.row[parameter.slot]
 
 
 def _location(
@@ -224,7 +226,10 @@ def _effects(
     """The sum of each coefficient times its g."""
     total = 0.0
     for name, relation in predictor.relations.items():
-        x, own = stresses[name], [slopes[prefix + one] for one in relation.coefficients(name)]
+        x, own = (
+            stresses[name],
+            [slopes[prefix + coefficient] for coefficient in relation.coefficients(name)],
+        )
         if name in levels:  # The data hold the levels' positions.
             total += (
                 pt.dot(relation.terms(np.array(levels[name])), pt.stack(own))[x] if own else 0.0
@@ -252,7 +257,11 @@ def regression_model(prior: KernelPriors, scope: Scope | None = None) -> pm.Mode
     assert isinstance(structure, RegressionStructure)
     location, scale = structure.location, structure.scale
     relations = structure.experiment.relations
-    levels = {name: one.levels for name, one in relations.items() if isinstance(one, Categorical)}
+    levels = {
+        name: relation.levels
+        for name, relation in relations.items()
+        if isinstance(relation, Categorical)
+    }
     with Builder(prior, scope) as graph:
         nodes, stresses = graph.parameters(), graph.stresses()
         lot = graph.lot_effects(nodes["lot_sd"]) if structure.experiment.nested else None

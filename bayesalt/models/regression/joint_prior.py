@@ -78,21 +78,21 @@ class KernelPriors(JointPrior):
     def table(self) -> pd.DataFrame:
         lines, conditional = {}, self.coordinates.mean_coefficients.any()
         x = self.draw(20_000, np.random.default_rng(0)) if conditional else np.empty((0, 0))
-        for i, one in enumerate(self.each):
-            points = one.quantile(POINTS) if one.proper else np.nan * POINTS
+        for i, prior in enumerate(self.each):
+            points = prior.quantile(POINTS) if prior.proper else np.nan * POINTS
             if (
-                one.mean_coefficients and conditional
-            ):  # Its own points are those with what it leans on at 0.
-                points = np.quantile(one.value(x[:, i]), POINTS)
-            lines[one.name] = (
-                str(one),
+                prior.mean_coefficients and conditional
+            ):  # Its own points are those with what its mean depends on at 0.
+                points = np.quantile(prior.value(x[:, i]), POINTS)
+            lines[prior.name] = (
+                str(prior),
                 points,
                 "fixed"
-                if one.known is not None
+                if prior.known is not None
                 else "carried"
-                if one.origin
+                if prior.origin
                 else "default"
-                if one.default and not self.flat
+                if prior.default and not self.flat
                 else "given",
             )
         return prior_table(lines)
@@ -128,13 +128,13 @@ class KernelPriors(JointPrior):
         )
         if all(name in draws for name in own):
             with np.errstate(divide="ignore"):
-                links = [one.link(values_of(draws, name)) for one, name in zip(self.each, own)]
+                links = [prior.link(values_of(draws, name)) for prior, name in zip(self.each, own)]
             x = np.column_stack(links) / [prior.scale for prior in self.each]
         if x is None or all(name in draws for name in names):
             values = np.column_stack([values_of(draws, name) for name in names])
             found = parameters.checked_links(values)
             if x is None or not np.allclose(parameters.links(self.to_theta(x), False), found, 1e-6):
-                x = np.array([self.coordinates.locate(one) for one in parameters.unlink(found)])
+                x = np.array([self.coordinates.locate(theta) for theta in parameters.unlink(found)])
         for prior, column, low, high in zip(self.each, x.T, *self.coordinates.ranges):
             if (
                 outside := ~np.isfinite(column) | (column < low - 1e-9) | (column > high + 1e-9)
@@ -146,15 +146,19 @@ class KernelPriors(JointPrior):
 
     def log_densities(self, x: Array) -> Variables:
         found = {}
-        for one, own, centred in zip(self.each, x.T, self.coordinates.centred(x).T):
-            moved = one.positive * one.scale * (own - centred)
-            if one.known is None:
-                found[variable_name(one.name)] = (), one.log_density(one.value(centred)) - moved
+        for prior, own, centred in zip(self.each, x.T, self.coordinates.centred(x).T):
+            moved = prior.positive * prior.scale * (own - centred)
+            if prior.known is None:
+                found[variable_name(prior.name)] = (
+                    (),
+                    prior.log_density(prior.value(centred)) - moved,
+                )
         return found
 
     def log_jacobian(self, x: Array) -> Array:
         return x @ [
-            one.scale * (one.positive and one.proper and one.known is None) for one in self.each
+            prior.scale * (prior.positive and prior.proper and prior.known is None)
+            for prior in self.each
         ]
 
     def limits(self, x: Array) -> dict[str, Limited]:
@@ -164,11 +168,11 @@ class KernelPriors(JointPrior):
             first_failure(self.structure.experiment.rows),
         )  # A threshold's range is the model's.
         found = {}
-        for one, values in zip(self.each, x.T):
-            if one.bounded and not one.default:
-                ends = np.array([one.low, one.high])
-                ends = np.where((one is last) & (ends == natural), [-np.inf, np.inf], ends)
-                found[one.name] = Limited(one.value(values), *ends)
+        for prior, values in zip(self.each, x.T):
+            if prior.bounded and not prior.default:
+                ends = np.array([prior.low, prior.high])
+                ends = np.where((prior is last) & (ends == natural), [-np.inf, np.inf], ends)
+                found[prior.name] = Limited(prior.value(values), *ends)
         return found
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -177,10 +181,10 @@ class KernelPriors(JointPrior):
                 "flat priors are improper, and cannot be sampled", code="improper_prior"
             )
         pairs = zip(self.each, rng.random((len(self.each), count)))
-        links = np.array([one.link(one.quantile(u)) for one, u in pairs])
+        links = np.array([prior.link(prior.quantile(u)) for prior, u in pairs])
         # A very vague prior's draws can underflow.
         x = np.nan_to_num(links, neginf=-DEEPEST, posinf=DEEPEST) / [
-            [one.scale] for one in self.each
+            [prior.scale] for prior in self.each
         ]
         if self.coordinates.mean_coefficients.any():
             x = np.linalg.solve(np.eye(len(x)) - self.coordinates.mean_coefficients, x)

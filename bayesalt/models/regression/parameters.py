@@ -62,22 +62,26 @@ class LinearParameters(Parameters):
     ) -> None:
         self.reported, self.forms, self.edges = reported, forms, edges
         self.centred_parameters = centred_parameters
-        low = np.array([0.0 if one.positive else -np.inf for one in (*reported, *forms)])
-        super().__init__([one.name for one in reported], Support(low, np.full(low.size, np.inf)))
+        low = np.array(
+            [0.0 if parameter.positive else -np.inf for parameter in (*reported, *forms)]
+        )
+        super().__init__(
+            [parameter.name for parameter in reported], Support(low, np.full(low.size, np.inf))
+        )
         self.derived = [form.name for form in forms]
 
     def links(self, thetas: Array, derived: bool) -> Array:
         chosen = [*self.reported, *(self.forms if derived else ())]
-        links = thetas[:, : self.size] @ np.array([one.row for one in chosen]).T
-        links += [one.shift for one in chosen]
-        for i, one in enumerate(chosen) if self.fixed else ():
-            if one.name in self.fixed:  # Exactly, so that it has no spread at all.
-                links[:, i] = one.link(self.fixed[one.name])
+        links = thetas[:, : self.size] @ np.array([parameter.row for parameter in chosen]).T
+        links += [parameter.shift for parameter in chosen]
+        for i, parameter in enumerate(chosen) if self.fixed else ():
+            if parameter.name in self.fixed:  # Exactly, so that it has no spread at all.
+                links[:, i] = parameter.link(self.fixed[parameter.name])
         return links
 
     def unlink(self, links: Array) -> Array:
-        shifted = links[:, : self.size] - [one.shift for one in self.reported]
-        return np.linalg.solve([one.row for one in self.reported], shifted.T).T.copy()
+        shifted = links[:, : self.size] - [parameter.shift for parameter in self.reported]
+        return np.linalg.solve([parameter.row for parameter in self.reported], shifted.T).T.copy()
 
     def label(self, name: str) -> str:
         unit = self.reported[self.names.index(name)].unit

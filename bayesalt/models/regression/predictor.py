@@ -57,13 +57,13 @@ class Predictor:
                 elif spread <= 1e-12 * abs(centre):  # One level: it gives no range to go by.
                     spread = nominal_range(relation, centre)
                 self.terms.append(Term(name, stress, relation, float(centre), float(spread)))
-        for one, other in interactions:
-            for i, k in product(self.columns(one), self.columns(other)):
+        for first, other in interactions:
+            for i, k in product(self.columns(first), self.columns(other)):
                 name, spread = (
                     f"{self.terms[i - 1].name}:{self.terms[k - 1].name}",
                     0.25 if i == k else 0.5,
                 )
-                self.terms.append(Term(name, f"{one}:{other}", Relation(), 0.0, spread, (i, k)))
+                self.terms.append(Term(name, f"{first}:{other}", Relation(), 0.0, spread, (i, k)))
 
     def raw(self) -> Array:
         """The map from the design's coefficients to those of 1, each g, and their products."""
@@ -72,18 +72,18 @@ class Predictor:
             if not term.factors:
                 matrix[[0, column], column] = -term.centre / term.spread, 1 / term.spread
                 continue
-            (i, k), one, other = term.factors, *(self.terms[i - 1] for i in term.factors)
-            size = matrix[column, column] = 1 / (term.spread * one.spread * other.spread)
-            matrix[0, column] = size * one.centre * other.centre
+            (i, k), first, other = term.factors, *(self.terms[i - 1] for i in term.factors)
+            size = matrix[column, column] = 1 / (term.spread * first.spread * other.spread)
+            matrix[0, column] = size * first.centre * other.centre
             matrix[i, column] -= size * other.centre
-            matrix[k, column] -= size * one.centre
+            matrix[k, column] -= size * first.centre
         return matrix
 
     def turns(self, coefficients: Array, asked: Array) -> list[str]:
         """The stresses whose effect changes its sign between the test and a line of design."""
         inside = asked.clip(-0.5, 0.5)
         numeric = np.array(
-            [False, *(one.relation.numeric and not one.factors for one in self.terms)]
+            [False, *(term.relation.numeric and not term.factors for term in self.terms)]
         )
         if (np.abs(asked - inside)[numeric] < 1e-9).all():
             return []
@@ -93,11 +93,14 @@ class Predictor:
             for i, k in (term.factors, term.factors[::-1]) if term.factors else ():
                 slopes[:, i] += coefficients[column] / term.spread * points[:, k]
         turned = numeric & (slopes.min(axis=0) < 0) & (slopes.max(axis=0) > 0)
-        return [one.stress for one, does in zip(self.terms, turned[1:]) if does]
+        return [term.stress for term, does in zip(self.terms, turned[1:]) if does]
 
     def arguments(self) -> dict[str, Relation]:
         """The relations, ready for other data: units are kept, and categories forgotten."""
-        return {name: one if one.numeric else type(one)() for name, one in self.relations.items()}
+        return {
+            name: relation if relation.numeric else type(relation)()
+            for name, relation in self.relations.items()
+        }
 
     def columns(self, stress: str) -> list[int]:
         """A stress's columns in the design."""
@@ -117,7 +120,7 @@ class Predictor:
             checked = relation.checked(stress, values[stress])
             offset += relation.offset(checked)
             columns.append(relation.terms(checked))
-        columns += [columns[0] for one in self.terms if one.factors]
+        columns += [columns[0] for term in self.terms if term.factors]
         matrix = np.concatenate(columns, axis=1)
         for column, term in enumerate(self.terms, 1):
             if term.factors:

@@ -24,10 +24,16 @@ def chosen_priors(structure: Structure, given: Priors) -> list[ParameterPrior]:
     parameters, stated = structure.parameters, given if isinstance(given, Mapping) else {}
     known = _by_name(structure)
     found = {
-        one.slot: ParameterPrior(
-            one, Prior(one.name, one.positive, float(one.row[one.slot]), known=value)
+        parameter.slot: ParameterPrior(
+            parameter,
+            Prior(
+                parameter.name,
+                parameter.positive,
+                float(parameter.row[parameter.slot]),
+                known=value,
+            ),
         )
-        for one, value in structure.fixed_values.values.items()
+        for parameter, value in structure.fixed_values.values.items()
     }
     defaults = cache(structure.defaults)  # They may take a rough fit, so they wait until needed.
     for name, prior in stated.items():
@@ -51,9 +57,9 @@ def chosen_priors(structure: Structure, given: Priors) -> list[ParameterPrior]:
         found[parameter.slot] = ParameterPrior(
             parameter, _blank(structure, parameter).stated_as(prior), adjustment
         )
-    for slot, anchor in enumerate(parameters.centred_parameters):
+    for slot, centred in enumerate(parameters.centred_parameters):
         if given == "flat" and slot not in found:
-            found[slot] = ParameterPrior(anchor, _blank(structure, anchor))
+            found[slot] = ParameterPrior(centred, _blank(structure, centred))
         elif slot not in found:
             default = defaults()[slot]
             found[slot] = default._replace(
@@ -66,10 +72,12 @@ def coordinates(structure: Structure, chosen: Sequence[ParameterPrior]) -> Coord
     """The sampler's coordinates under those priors."""
     prior_parameters, priors, adjustments = zip(*chosen)
     inverse, scales = (
-        np.linalg.inv([one.row for one in prior_parameters]),
-        [one.scale for one in priors],
+        np.linalg.inv([parameter.row for parameter in prior_parameters]),
+        [prior.scale for prior in priors],
     )
-    affine = np.column_stack([inverse * scales, -inverse @ [one.shift for one in prior_parameters]])
+    affine = np.column_stack(
+        [inverse * scales, -inverse @ [parameter.shift for parameter in prior_parameters]]
+    )
     mean_coefficients, named = np.zeros(inverse.shape), _by_name(structure)
     for i, prior in enumerate(priors):
         for name, weight in prior.mean_coefficients.items():
@@ -93,14 +101,14 @@ def coordinates(structure: Structure, chosen: Sequence[ParameterPrior]) -> Coord
 def _by_name(structure: Structure) -> dict[str, Parameter]:
     parameters = structure.parameters
     return {
-        one.name: one
-        for one in (*parameters.reported, *parameters.forms, *parameters.centred_parameters)
+        parameter.name: parameter
+        for parameter in (*parameters.reported, *parameters.forms, *parameters.centred_parameters)
     }
 
 
-def _blank(structure: Structure, one: Parameter) -> Prior:
-    prior = Prior(one.name, one.positive, float(one.row[one.slot]))
-    if structure.spec.threshold and one.slot == structure.threshold_slot:
+def _blank(structure: Structure, parameter: Parameter) -> Prior:
+    prior = Prior(parameter.name, parameter.positive, float(parameter.row[parameter.slot]))
+    if structure.spec.threshold and parameter.slot == structure.threshold_slot:
         return replace(prior, low=0.0, high=first_failure(structure.experiment.rows))
     return prior
 
@@ -128,7 +136,7 @@ def shear(structure: Structure, coordinates: Coordinates, theta: Array) -> Array
     """The table by which the sampler moves in a quantile and a spread that the data fix well."""
     table = NO_SHEAR.copy()
     priors, spec, family = coordinates.priors, structure.spec, structure.family
-    moves = [not one.bounded and one.known is None for one in priors]
+    moves = [not prior.bounded and prior.known is None for prior in priors]
     if not (structure.shears and spec.scales and moves[0] and moves[spec.locations]):
         return table
     free = spec.shape == FREE_LAMBDA and moves[structure.lambda_slot]
@@ -139,8 +147,8 @@ def shear(structure: Structure, coordinates: Coordinates, theta: Array) -> Array
     seen = max(float(failures @ (failures / units) / max(failures.sum(), 1)), 1 / (units.sum() + 1))
     fractions = np.array([[seen / (1 + seen)], [0.15 * seen], [0.85 * seen]])
     lam = SHEAR_GRID if free else np.array([structure.probability_scale(theta).lam])
-    anchor, low, high = family.quantile(logit(fractions), lam)
+    typical, low, high = family.quantile(logit(fractions), lam)
     for adjustment in coordinates.adjustments:  # Only a life prior's comes this far.
-        anchor = anchor - family.quantile(adjustment.constant, lam)
-    table[1], table[2] = anchor, np.log(high - low)
+        typical = typical - family.quantile(adjustment.constant, lam)
+    table[1], table[2] = typical, np.log(high - low)
     return table

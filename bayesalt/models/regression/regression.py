@@ -108,13 +108,14 @@ class RegressionStructure(Structure):
 
         rest = slopes(self.location, 1, "")
         derived = [
-            replace(one, name="activation_energy_eV")
-            for one, term in zip(rest, terms)
-            if isinstance(term.relation, Arrhenius) and len(one.slots) == 1
+            replace(parameter, name="activation_energy_eV")
+            for parameter, term in zip(rest, terms)
+            if isinstance(term.relation, Arrhenius) and len(parameter.slots) == 1
         ]
         if len(derived) > 1:
             derived = [
-                replace(one, name=f"{one.name}[{rest[one.slot - 1].name}]") for one in derived
+                replace(parameter, name=f"{parameter.name}[{rest[parameter.slot - 1].name}]")
+                for parameter in derived
             ]
         intercept = Parameter(
             "intercept", 0, self.location.raw()[0] @ unit[:first], -self.location.offset
@@ -135,17 +136,21 @@ class RegressionStructure(Structure):
         if self.experiment.nested:
             rest.append(Parameter("lot_sd", len(unit) - 1, unit[-1], positive=True))
             edges.append(Edge(len(unit) - 1, _LOG_LOT_SD_LIMITS[0], "spread", "lot_sd"))
-        if len({one.name for one in rest}) < len(rest):
-            raise DataError(f"two of {listing(one.name for one in rest)} clash: rename a column")
-        anchor = Parameter("log_scale" if terms else "intercept", 0, unit[0])
+        if len({parameter.name for parameter in rest}) < len(rest):
+            raise DataError(
+                f"two of {listing(parameter.name for parameter in rest)} clash: rename a column"
+            )
+        centred = Parameter("log_scale" if terms else "intercept", 0, unit[0])
         # Beside an interaction, a raw slope is the one at g = 0, far from any test.
         centred_parameters = [
-            one
-            if len(one.slots) == 1
-            else replace(one, name=f"{one.name}_mid", row=one.row * unit[one.slot])
-            for one in rest
+            parameter
+            if len(parameter.slots) == 1
+            else replace(
+                parameter, name=f"{parameter.name}_mid", row=parameter.row * unit[parameter.slot]
+            )
+            for parameter in rest
         ]
-        return LinearParameters([intercept, *rest], [anchor, *centred_parameters], derived, edges)
+        return LinearParameters([intercept, *rest], [centred, *centred_parameters], derived, edges)
 
     def meaning(self, parameter: Parameter) -> dict[str, object]:
         slot, first, terms = parameter.slot, self.spec.locations, self.location.terms
@@ -166,7 +171,7 @@ class RegressionStructure(Structure):
         meaning: dict[str, object] = {"family": self.family.title}
         if slot == 0:
             fixed = self.parameters.fixed
-            known = (f"{one.name} = {fixed[one.name]:g}" for one in terms if one.name in fixed)
+            known = (f"{term.name} = {fixed[term.name]:g}" for term in terms if term.name in fixed)
             meaning |= {
                 "relation": described(*terms),
                 "fixed slope": listing(sorted(known), 1000) or "none",
@@ -202,7 +207,7 @@ class RegressionStructure(Structure):
         )
         ends = designs[np.unique([designs.argmin(axis=0), designs.argmax(axis=0)])]
         if names := sorted(
-            {name for one in ends for name in self.location.turns(coefficients, one)}
+            {name for end in ends for name in self.location.turns(coefficients, end)}
         ):
             text = (
                 "The fitted life turns round between the test and the stress asked: the effect "
@@ -285,8 +290,8 @@ class RegressionStructure(Structure):
     def ranges(self, rows: Rows) -> Space:
         spec, size = self.spec, self.parameters.size
         slopes = [
-            f"the slope of {one.name}"
-            for one in self.parameters.centred_parameters[1 : spec.locations]
+            f"the slope of {parameter.name}"
+            for parameter in self.parameters.centred_parameters[1 : spec.locations]
         ]
         names = [
             "the scale of life",
@@ -352,7 +357,9 @@ class RegressionStructure(Structure):
 
     def facts(self) -> dict[str, str]:
         def text(predictor: Predictor) -> str:
-            return ", ".join(f"{name} ({one})" for name, one in predictor.relations.items())
+            return ", ".join(
+                f"{name} ({relation})" for name, relation in predictor.relations.items()
+            )
 
         facts = {"stress": text(self.location) or "none"}
         if self.location.interactions:

@@ -144,7 +144,7 @@ class Structure(ABC):
     def segments(self, history: StressHistory) -> Array:
         """The kernels' table."""
         every = [history] if self.reference is None else [history, history_of(self.reference)]
-        tables = [one.table(*self.design(one.stresses, one.ends.size)) for one in every]
+        tables = [own.table(*self.design(own.stresses, own.ends.size)) for own in every]
         return tables[0] if len(tables) == 1 else np.vstack(tables)
 
     def kernel_of(self, rows: Rows) -> KernelLikelihood:

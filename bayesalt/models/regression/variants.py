@@ -33,7 +33,8 @@ def _regressions(structure: Structure, lots: Lots | None) -> dict[str, Regressio
     stresses = {name: history.stresses[name] for name in experiment.stresses}
     if structure.reference:
         stresses = {
-            name: np.r_[one, structure.reference.fixed[name]] for name, one in stresses.items()
+            name: np.r_[values, structure.reference.fixed[name]]
+            for name, values in stresses.items()
         }
     regression = Regression(
         structure.family,

@@ -46,10 +46,12 @@ class Region(ABC):
 
     Attributes
     ----------
-    parameter
+    parameter : str
         The coefficient's name.
-    mu
+    mu : tuple of float
         The region's range in the threshold.
+    prob : float
+        The confidence level.
     """
 
     parameter: ClassVar[str]
@@ -68,7 +70,27 @@ class Region(ABC):
         """The coefficient's range where the threshold is ``gap`` before the first failure."""
 
     def bounds(self, mu: ArrayLike) -> pd.DataFrame:
-        """The coefficient's ``lower`` and ``upper`` bound at each mu; NaN where no value fits."""
+        """The coefficient's range within the region, at each value of the threshold.
+
+        Parameters
+        ----------
+        mu : float or list of float
+            Values of the threshold, in the data's unit of time.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``mu``, with ``lower`` and ``upper``. They are NaN where no value fits,
+            and an end is infinite where the region is open.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> model = ba.ExponentialStepStress(ba.datasets.load("wu_step_stress"))
+        >>> _, for_beta1 = model.regions(0.9)
+        >>> for_beta1.bounds([50, 100]).round(2).to_numpy().tolist()
+        [[-inf, 4.1], [nan, nan]]
+        """
         values = numbers("mu", mu)
         inside = (self.mu[0] < values) & (values < self.mu[1])
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -77,7 +99,30 @@ class Region(ABC):
         return pd.DataFrame(ends.T, pd.Index(values, name="mu"), ["lower", "upper"])
 
     def contains(self, mu: ArrayLike, value: ArrayLike) -> bool | Array:
-        """Whether the point, or each of several points, is inside."""
+        """Whether the point, or each of several points, is inside.
+
+        ``(mu, value) in region`` asks the same of one point.
+
+        Parameters
+        ----------
+        mu : float or list of float
+            The threshold, in the data's unit of time.
+        value : float or list of float
+            The region's coefficient: ``beta0`` or ``beta1``.
+
+        Returns
+        -------
+        bool or ndarray of bool
+            An array if either argument is a list.
+
+        Examples
+        --------
+        >>> import bayesalt as ba
+        >>> model = ba.ExponentialStepStress(ba.datasets.load("wu_step_stress"))
+        >>> _, for_beta1 = model.regions(0.9)
+        >>> for_beta1.contains(50, [1, 10]).tolist()
+        [True, False]
+        """
         lower, upper = self.bounds(mu).to_numpy().T
         coefficient = numbers(self.parameter, value)
         inside = (lower < coefficient) & (coefficient < upper)
