@@ -29,6 +29,8 @@ from .parts.censoring import Inspection as Inspection
 from .parts.censoring import Progressive as Progressive
 from .parts.censoring import TypeI as TypeI
 from .parts.censoring import TypeII as TypeII
+from .parts.joint_priors import correlated as correlated
+from .parts.joint_priors import robust as robust
 from .parts.priors import Between as Between
 from .parts.priors import LifePrior as LifePrior
 from .parts.relations import Arrhenius as Arrhenius

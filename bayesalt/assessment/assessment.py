@@ -7,15 +7,17 @@ from typing import NamedTuple, Self
 import pandas as pd
 
 from bayesalt.assessment.alternatives import Alternative, alternatives_to
+from bayesalt.assessment.grounds import Grounds, grounds_of
 from bayesalt.assumptions.findings import relation_doubts
 from bayesalt.common.arguments import Requirement, one_time, tails
 from bayesalt.common.display import number
 from bayesalt.core.core import Core
+from bayesalt.core.verdict import Probability, verdict_word
 from bayesalt.errors import FitError, Note
 from bayesalt.fits.bayesian import Bayesian, sensitivity_of
 from bayesalt.fits.estimate import Estimate
 from bayesalt.fits.point import MLE
-from bayesalt.fits.result import Result, estimate_of
+from bayesalt.fits.result import Result, estimate_of, rests_on_data
 from bayesalt.fits.sensitivity import Sensitivity
 from bayesalt.fits.sides import one_side
 from bayesalt.parts.conditions import At, Conditions
@@ -25,7 +27,7 @@ from bayesalt.parts.relations import label
 class Verdict(NamedTuple):
     """How sure it is that the requirement holds, with the word for that; or why it is not known."""
 
-    chance: float | None
+    chance: Probability | None
     word: str | None
     why_not: str = ""
 
@@ -112,12 +114,26 @@ class Assessment:
             chance = self.fit.meets(*self.require, use)
         except FitError as error:
             return Verdict(None, None, str(error))
-        word = (
-            "met" if chance >= self.prob else "not met" if chance <= 1 - self.prob else "not shown"
-        )
-        return Verdict(chance, word)
+        return Verdict(chance, verdict_word(chance, self.prob))
 
     # What they rest on.
+
+    @cached_property
+    def grounds(self) -> list[Grounds | None]:
+        """For each verdict that could be given."""
+        others = self.alternatives if self.require and rests_on_data(self.fit) else {}
+        return [
+            grounds_of(self.fit, verdict.chance, self.require, use, self.prob, others)
+            if self.require and verdict.chance is not None
+            else None
+            for use, verdict in zip(self.uses, self.verdicts)
+        ]
+
+    def support(self, grounds: Grounds) -> str:
+        """In sentences, whether a verdict holds under other priors and other models."""
+        if not rests_on_data(self.fit):
+            return "That rests on what was assumed, and not on the test's data."
+        return " ".join(grounds.sentences(max(len(self.alternatives) - 1, 0)))
 
     @property
     def relation_doubts(self) -> list[Note]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from bayesalt.assessment.alternatives import OWN, PLAUSIBLE
+from bayesalt.assessment.alternatives import OWN, plausible
 from bayesalt.assessment.assessment import Assessment
 from bayesalt.assessment.stresses import stress_doubts
 from bayesalt.common.display import number, percent
@@ -61,10 +61,7 @@ def _alternatives(assessment: Assessment) -> Iterator[Item]:
     if len(found) < 2 or OWN not in found:
         yield "No other model was tried.", "One that fits as well may give a quite different life."
         return
-    best = min(found, key=lambda name: found[name].aic)
-    near = {
-        name: model for name, model in found.items() if model.aic <= found[best].aic + PLAUSIBLE
-    }
+    best, near = min(found, key=lambda name: found[name].mle.aic), plausible(found)
     if OWN not in near:
         text = (
             f"With {best}, the maximum-likelihood B10 life is {time(found[best].b10)}, not "

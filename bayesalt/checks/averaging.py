@@ -15,6 +15,7 @@ from bayesalt.common.arguments import Array, Requirement
 from bayesalt.common.display import Page
 from bayesalt.common.docstrings import documented
 from bayesalt.core.quantities import Question
+from bayesalt.core.verdict import Probability
 from bayesalt.errors import DataError, Note, warn
 from bayesalt.fits.bayesian import chains_of
 from bayesalt.fits.counting import Chances
@@ -94,8 +95,9 @@ class _Mixture(Draws):
 
         return Quantity(each[0].index, link, each[0].inverse_link, validate=validate)
 
-    def meets(self, need: Requirement, at: At, age: float = 0.0) -> float:
-        return float(self._shares @ [part.meets(need, at, age) for part in self._parts])
+    def meets(self, need: Requirement, at: At, age: float = 0.0) -> Probability:
+        each = [part.meets(need, at, age) for part in self._parts]
+        return Probability(self._shares @ each, 1 / (self._shares**2 @ [1 / p.ess for p in each]))
 
     def chances(self, t: ArrayLike, at: At, age: float) -> Chances:
         each = [part.chances(t, at, age) for part in self._parts]

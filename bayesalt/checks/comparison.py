@@ -1,17 +1,17 @@
 """Intervals by different methods, side by side."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.common.arguments import Seed
+from bayesalt.common.arguments import Requirement, Seed
 from bayesalt.common.docstrings import documented
 from bayesalt.data.lifedata import require_same_rows
-from bayesalt.errors import DataError, once
+from bayesalt.errors import DataError, FitError, Note, once, warn
 from bayesalt.fits.model import Model, core_of
 from bayesalt.fits.point import MLE
-from bayesalt.fits.result import Result
+from bayesalt.fits.result import Result, estimate_of
 from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.parts.conditions import At
 
@@ -27,6 +27,7 @@ def compare(
     random_seed: Seed = None,
     mission: float | None = None,
     side: str = "both",
+    require: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Each fit's estimates and intervals for the parameters, and for life at the stress ``at``.
 
@@ -39,6 +40,9 @@ def compare(
     bootstrap : int
         The number of refits, if bootstrap intervals are to follow too. To state the censoring
         scheme, pass the result of ``mle.bootstrap`` as one of the fits instead.
+    require : tuple of float, optional
+        A time and a reliability, such as ``(20000, 0.9)``. It adds the row ``meets``. Each fit's
+        verdict at ``prob`` is in ``attrs["verdicts"]``, and a warning says if they differ.
 
     Returns
     -------
@@ -54,6 +58,37 @@ def compare(
     >>> table.loc["b10"].xs("lower", level=1).round(-2).to_dict()
     {'wald': 14100.0, 'profile': 13300.0}
     """
+    need = None if require is None else Requirement.of(require)
+    tables, chances = {}, {}
+    for name, fit in named_fits(fits, profile, bootstrap, random_seed).items():
+        use = estimate_of(fit).core.life.factors.use_for(at, require)
+        table = fit.summary(prob, at=use, mission=mission, side=side)
+        tables[name] = table[["estimate", "lower", "upper"]].copy()
+        if need is None:
+            continue
+        try:
+            tables[name].loc["meets", "estimate"] = chances[name] = fit.meets(*need, use)
+        except FitError as error:
+            tables[name].loc["meets"] = np.nan
+            warn([Note(f"{name} cannot judge the requirement: {error}.", error.code)])
+    joined = pd.concat(tables, axis=1, sort=False)
+    if need is None:
+        return joined
+    joined = joined.loc[[*joined.index.drop("meets"), "meets"]]
+    joined.attrs["verdicts"] = {name: chance.verdict(prob) for name, chance in chances.items()}
+    if len(set(joined.attrs["verdicts"].values())) > 1:
+        each = "; ".join(f"{name}, {chance.judged(prob)}" for name, chance in chances.items())
+        warn([Note(f"The verdict changes with the fit: {each}.", "verdict_changes")])
+    return joined
+
+
+def named_fits(
+    fits: Sequence[Result | Mapping[str, Result]],
+    profile: bool = False,
+    bootstrap: int = 0,
+    random_seed: Seed = None,
+) -> dict[str, Result]:
+    """By their keys or their methods, with each MLE followed by what is asked of it."""
     named: list[tuple[str, Result]] = []
     methods = {getattr(fit, "method", None) for fit in fits}
     for fit in fits:
@@ -67,12 +102,11 @@ def compare(
         named += [(getattr(result, "method", ""), result) for result in (fit, *more)]
     if not named or not all(isinstance(fit, Result) for _, fit in named):
         raise DataError("compare takes fits, such as model.mle() and model.sample()")
-    tables: dict[str, pd.DataFrame] = {}
+    found: dict[str, Result] = {}
     for name, fit in named:
-        repeats = sum(other == name or str(other).startswith(f"{name} ") for other in tables)
-        table = fit.summary(prob, at=at, mission=mission, side=side)[["estimate", "lower", "upper"]]
-        tables[f"{name} {repeats + 1}" if name in tables else name] = table
-    return pd.concat(tables, axis=1, sort=False)
+        repeats = sum(other == name or str(other).startswith(f"{name} ") for other in found)
+        found[f"{name} {repeats + 1}" if name in found else name] = fit
+    return found
 
 
 def require_same_data(models: Iterable[Model]) -> None:

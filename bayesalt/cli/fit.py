@@ -92,5 +92,5 @@ def _assessed(assessment: Assessment) -> Assessment:
             warn([Note(f"{text}: {verdict.why_not}.", "no_bound")])
     _ = assessment.lives
     warn(assessment.relation_doubts)
-    _ = assessment.further, assessment.parameters
+    _ = assessment.further, assessment.parameters, assessment.grounds
     return assessment

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayesalt.assessment.assessment import Assessment
+from bayesalt.assessment.grounds import Grounds
 from bayesalt.common.display import facts_text, number, percent, table_text, warnings_text
 from bayesalt.data.lifedata import tally
 from bayesalt.fits.bayesian import Bayesian
@@ -60,14 +61,32 @@ def as_record(outcome: Outcome, method: str) -> dict[str, object]:
     }
 
 
+def _grounds(grounds: Grounds) -> dict[str, object]:
+    reference = grounds.reference
+    return {
+        "headline": grounds.headline,
+        "holds": grounds.holds,
+        "mcse": grounds.chance.mcse,
+        "too_close": grounds.chance.too_close(grounds.prob),
+        "rests_on": grounds.rests_on,
+        "holds_under_default_priors": grounds.holds_without_priors,
+        "meets_under_default_priors": reference.chance if reference else grounds.chance,
+        "holds_under_other_models": grounds.holds_under_rivals if grounds.rivals else None,
+        "meets_under_other_models": dict(grounds.rivals),
+    }
+
+
 def _record(outcome: Outcome, assessment: Assessment) -> dict[str, object]:
     fit, table = assessment.fit, assessment.parameters
     names = getattr(fit, "params", table).index
     uses = [
         {"at": at, "use": _rows(life[_ENDS]), "meets": verdict.chance, "verdict": verdict.word}
-        for at, life, verdict in zip(outcome.stresses, assessment.lives, assessment.verdicts)
+        | {"grounds": grounds and _grounds(grounds)}
+        for at, life, verdict, grounds in zip(
+            outcome.stresses, assessment.lives, assessment.verdicts, assessment.grounds
+        )
     ]
-    first = uses[0] if uses else {"use": {}, "meets": None, "verdict": None}
+    first = uses[0] if uses else {"use": {}, "meets": None, "verdict": None, "grounds": None}
     record = {
         "params": _rows(table.loc[names]),
         "familiar": _rows(table.drop(names)),
@@ -109,12 +128,14 @@ def _requirement(outcome: Outcome, places: list[str]) -> str:
     for i, place in enumerate(places):
         verdicts = [(key, own.verdicts[i]) for key, own in reversed(outcome.assessments.items())]
         sure = [
-            f"{_MEASURES[key]} {percent(verdict.chance, estimated=True)}"
+            f"{_MEASURES[key]} {verdict.chance.text()}"
             for key, verdict in verdicts
             if verdict.chance is not None
         ]
-        word = next((verdict.word for _, verdict in verdicts if verdict.word), "not judged")
+        judged = [(own, found) for own in outcome.assessments.values() if (found := own.grounds[i])]
+        word = judged[-1][1].headline if judged else "not judged"
         lines.append(f"  {place}: {word}{doubt}" + f" ({', '.join(sure)})" * bool(sure))
+        lines += [_paragraph(own.support(grounds), "    ") for own, grounds in judged[-1:]]
     return "\n".join([*lines, f"  It takes {percent(last.prob)} to call it met."])
 
 

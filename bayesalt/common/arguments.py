@@ -129,3 +129,10 @@ def times_from_zero(value: ArrayLike) -> Array:
     if (array < 0).any():
         raise DataError(f"a time must not be negative, and {array.min():g} is")
     return array
+
+
+def share(name: str, value: object) -> float:
+    """One number from 0 to 1."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise DataError(f"{name} must be a number from 0 to 1, not {value!r}", parameter=name)
+    return float(value)

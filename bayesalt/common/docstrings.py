@@ -68,6 +68,10 @@ _PASSAGES = {
     "model": _MODEL,
     "mle": _MODEL + "\n>>> fit = model.mle()",
     "posterior": _MODEL + "\n>>> post = model.sample(random_seed=1)",
+    "study": _MODEL
+    + """
+>>> post = model.with_priors({"celsius": ba.Between(0.8, 1.0)}).sample(random_seed=1)
+>>> study = post.prior_study("celsius", at=use, require=(16_500, 0.9))""",
     "ordered": """\
 >>> import bayesalt as ba
 >>> data = ba.datasets.load("insulating_fluid").query("30 <= kv <= 36")

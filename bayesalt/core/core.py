@@ -7,6 +7,7 @@ from functools import cached_property
 from bayesalt.core.description import Description
 from bayesalt.core.inference import Inference
 from bayesalt.core.life import Life
+from bayesalt.core.margins import StatedPriors
 from bayesalt.core.observations import Observations
 from bayesalt.core.optional import Assumptions, FailureModes, Nesting, RandomEffects, Simulator
 from bayesalt.core.parameters import Parameters
@@ -33,12 +34,19 @@ class Core:
     effects: RandomEffects | None = None
     modes: FailureModes | None = None
     nesting: Nesting | None = None
+    stated: StatedPriors | None = None
     own_inference: Inference | None = None
     simulation: "Callable[[Core, Schemes | None], Simulator] | None" = None
 
     @cached_property
     def inference(self) -> Inference:
         return self.own_inference or Inference(self.prior, self.observations)
+
+    def stated_priors(self) -> StatedPriors:
+        if self.stated is None:
+            cause = "this model's priors cannot be taken one at a time"
+            raise FitError(cause, "refit with model.prior_sweep", code="not_applicable")
+        return self.stated
 
     def simulator(self, censoring: Schemes | None) -> Simulator:
         """With no ``censoring`` given, it has the kind that the data make evident."""

@@ -34,6 +34,8 @@ class Observations(ABC):
         What ArviZ calls them; what the user gave; and what was assumed in reading that.
     counts
         The number of units in each row of the likelihood.
+    failures
+        How many units failed, which is the unit of a prior's worth.
     caveats
         Where the likelihood is not regular: what to say of ``wald``, ``profile``, ``bootstrap``
         and ``loo``. A profile that has one is no reference for a posterior.
@@ -42,6 +44,7 @@ class Observations(ABC):
     name = "observed"
     data: object
     counts: Array
+    failures = 0
     notes: Sequence[str] = ()
     caveats: Mapping[str, Note] = {}
 
@@ -65,6 +68,11 @@ class Observations(ABC):
     def loglik(self, theta: Array) -> float:
         """The total, for reporting."""
         return self.likelihood(theta)[0]
+
+    def logliks(self, thetas: Array) -> Array:
+        """The total at each line."""
+        likelihood = self.likelihood
+        return np.array([likelihood(theta)[0] for theta in thetas])
 
     def unit_rows(self) -> Array:
         """The row of each unit, in the data's order."""

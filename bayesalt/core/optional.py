@@ -37,6 +37,10 @@ class RandomEffects(ABC):
     def population(self, thetas: Array, rng: np.random.Generator) -> Array:
         """New effects, as another test would have."""
 
+    @abstractmethod
+    def log_density(self, thetas: Array) -> Array:
+        """That of the effects in each line, given its parameters and no data."""
+
     def quantity(self) -> Quantity:
         return Quantity(self.index, lambda thetas: thetas[:, self.size :], np.positive)
 

@@ -34,13 +34,16 @@ class JointPrior(ABC):
 
     Attributes
     ----------
-    flat, replaces_defaults
-        Whether all priors are flat; and whether the model has defaults, and some are others.
+    flat
+        Whether all priors are flat.
+    has_defaults, replaces_defaults
+        Whether bayesalt has default priors for the model; and whether some have been replaced.
     coords
         The labels along any dimensions that the variables have.
     """
 
     flat = False
+    has_defaults = True
     replaces_defaults = False
     coords: Mapping[str, Array] = {}
 

@@ -10,16 +10,26 @@ import xarray as xr
 from bayesalt.common.arguments import Array
 from bayesalt.core.core import Core
 from bayesalt.core.life import DEEPEST
+from bayesalt.core.margins import Scalar
 from bayesalt.core.parameters import Support
-from bayesalt.errors import FitError
+from bayesalt.core.prior import log_prior
+from bayesalt.core.quantities import Quantities
+from bayesalt.errors import FitError, Note
 from bayesalt.fits.draws import PriorCoordinates
 from bayesalt.fits.estimate import in_use
 from bayesalt.fits.loo import Loo, leave_one_out
 from bayesalt.fits.profile import ProfileLikelihood
 from bayesalt.fits.sensitivity import Summary, Targets
 from bayesalt.parts.conditions import At
+from bayesalt.parts.priors import LifePrior
 from bayesalt.sampling.diagnostics import Diagnostics, diagnose_with
 from bayesalt.solvers.quantity import Quantity
+from bayesalt.studies.conditional import Conditional
+from bayesalt.studies.conflict import conflict_notes
+from bayesalt.studies.curves import Curves
+
+LOG_WEIGHT = "log_weight"  # Among the statistics.
+_STUDIED = 2048  # Points for each node of a study's curves.
 
 
 class Chains(PriorCoordinates):
@@ -48,7 +58,34 @@ class Chains(PriorCoordinates):
     def facts(self) -> dict[str, str]:
         text = "max R-hat {max_rhat:.3f}, min ESS {min_ess:.0f}, {divergences} divergences"
         worst = text.format(**self.diagnostics.worst())
-        return {"draws": f"{self.shape[0]} x {self.shape[1]}; {worst}"}
+        facts = {"draws": f"{self.shape[0]} x {self.shape[1]}; {worst}"}
+        if self.log_weight is not None:
+            facts["priors"] = "the model's, reweighted by a function"
+        return facts
+
+    def effective_size(self, values: Array) -> float:
+        from arviz_stats.base import array_stats
+
+        count = super().effective_size(values)
+        if (values == values[0]).all():
+            return min(count, self.diagnostics.worst()["min_ess"])
+        found = array_stats.ess(values.reshape(self.shape).astype(float), method="mean")
+        return float(np.fmin(found, count))
+
+    @property
+    def log_weight(self) -> Array | None:
+        """What a function has added to each draw's log prior, if `reweight` was given one."""
+        if self.stats is None or LOG_WEIGHT not in self.stats:
+            return None
+        return self.stats[LOG_WEIGHT].values.ravel()
+
+    def log_prior(self, of_logs: bool = False) -> Array:
+        added = 0.0 if self.log_weight is None else self.log_weight
+        return log_prior(self.core.prior, self.x, of_logs) + added
+
+    @property
+    def replaces_defaults(self) -> bool:
+        return self.core.prior.replaces_defaults or self.log_weight is not None
 
     def table(self, prob: float, side: str = "both") -> pd.DataFrame:
         table = super().table(prob, side)
@@ -60,13 +97,31 @@ class Chains(PriorCoordinates):
     @cached_property
     def log_likelihood(self) -> Array:
         """Of each draw."""
-        likelihood = self.core.observations.likelihood
-        return np.array([likelihood(theta)[0] for theta in self.thetas])
+        return self.core.observations.logliks(self.thetas)
 
     @cached_property
     def loo(self) -> Loo:
         ess = float(np.nanmean(self.diagnostics.ess_bulk))
         return leave_one_out(self.core.observations, self.thetas, self.shape, ess)
+
+    # Each prior by itself.
+
+    @cached_property
+    def conflicts(self) -> list[Note]:
+        """A warning for each stated prior that conflicts with the data."""
+        return conflict_notes(self.core, self.thetas) if self.log_weight is None else []
+
+    def curves(self, name: str, p: float, at: At, seed: int) -> tuple[Scalar, Curves, float]:
+        """A study's curves for life's quantile ``p``, and the time beyond which none is known."""
+        default = LifePrior(p, at, None)  # type: ignore[arg-type]
+        margin = self.core.stated_priors().margin(name, default)
+        life = Quantities(self.core.life).quantile(p, at)
+        given = Conditional(self.core, margin, self.thetas, life, _STUDIED)
+        return (
+            margin,
+            Curves(name, given.node, given.start, given.first_step, margin.limits),
+            np.inf,
+        )
 
     # What a study of sensitivity judges.
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Requirement
 from bayesalt.common.docstrings import documented
+from bayesalt.core.verdict import Probability
 from bayesalt.fits.counting import counts
 from bayesalt.fits.derating import Derating
 from bayesalt.fits.estimate import Estimate
@@ -19,7 +20,9 @@ class Decisions(Questions):
         self._estimate = estimate
 
     @documented
-    def meets(self, time: float, reliability: float, at: At = None, *, age: float = 0) -> float:
+    def meets(
+        self, time: float, reliability: float, at: At = None, *, age: float = 0
+    ) -> Probability:
         """How sure it is that at least the share ``reliability`` of the units lasts for ``time``.
 
         Parameters
@@ -31,7 +34,8 @@ class Decisions(Questions):
         -------
         float
             For a posterior it is a probability. For an MLE it is the confidence at which the lower
-            bound on that life is just ``time``.
+            bound on that life is just ``time``. The number has an attribute ``mcse``: its Monte
+            Carlo standard error, which is 0 if it rests on no draws.
 
         Examples
         --------

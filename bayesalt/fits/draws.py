@@ -7,6 +7,7 @@ import xarray as xr
 from bayesalt.common.arguments import Array, tails
 from bayesalt.core.core import Core
 from bayesalt.core.prior import Variables
+from bayesalt.core.verdict import Probability
 from bayesalt.fits.estimate import Estimate
 from bayesalt.solvers.quantity import Quantity, interval_table, percentiles
 
@@ -44,8 +45,14 @@ class Draws(Estimate):
         variances = np.average(squares, 0, self.weights) * len(values) / (len(values) - 1)
         return np.where(np.ptp(values, axis=0) == 0, 0.0, np.sqrt(variances))
 
-    def assurance(self, quantity: Quantity, least: float) -> float:
-        return float(np.average(quantity.values(self.thetas)[:, 0] >= least, weights=self.weights))
+    def assurance(self, quantity: Quantity, least: float) -> Probability:
+        holds = quantity.values(self.thetas)[:, 0] >= least
+        return Probability(np.average(holds, weights=self.weights), self.effective_size(holds))
+
+    def effective_size(self, values: Array) -> float:
+        """How many independent draws would give the mean of these values as precisely."""
+        weights = np.ones(len(values)) if self.weights is None else self.weights
+        return float(weights.sum() ** 2 / (weights @ weights))
 
     def scattered(self, reliability: Quantity | None) -> Array:
         return self.thetas if reliability is None else reliability.validated_link(self.thetas)

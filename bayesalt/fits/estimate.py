@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayesalt.common.arguments import Array, Requirement, one_time
 from bayesalt.core.core import Core
 from bayesalt.core.quantities import HEADLINES, Quantities, Question
+from bayesalt.core.verdict import Probability
 from bayesalt.errors import DataError
 from bayesalt.fits.counting import Chances, chances_of
 from bayesalt.fits.sides import sided
@@ -47,7 +48,7 @@ class Estimate(ABC):
         """Each entry's standard error, or standard deviation, in the user's units."""
 
     @abstractmethod
-    def assurance(self, quantity: Quantity, least: float) -> float:
+    def assurance(self, quantity: Quantity, least: float) -> Probability:
         """The probability, or confidence, with which one positive entry is at least ``least``."""
 
     @abstractmethod
@@ -68,7 +69,7 @@ class Estimate(ABC):
         ends = quantity.inverse_link(np.full((2, len(quantity.index)), [[-np.inf], [np.inf]]))
         return sided(partial(self.interval, quantity), prob, side, list(np.sort(ends, axis=0)))
 
-    def meets(self, need: Requirement, at: At, age: float = 0.0) -> float:
+    def meets(self, need: Requirement, at: At, age: float = 0.0) -> Probability:
         return self.assurance(*Quantities(self.core.life).requirement(need, at, age))
 
     def chances(self, t: ArrayLike, at: At, age: float) -> Chances:

@@ -11,6 +11,7 @@ from bayesalt.core.parameters import Params
 from bayesalt.data.lifedata import LifeData
 from bayesalt.errors import DataError, Note, warn
 from bayesalt.fits.chains import Chains
+from bayesalt.fits.defaults import pull_of_defaults
 from bayesalt.fits.draws import PriorCoordinates
 from bayesalt.fits.model import Model, extension_notes, rebuilt
 from bayesalt.fits.point import MAP, MLE, Given
@@ -204,7 +205,8 @@ class ParametricModel(Model):
 
     def _posterior(self, chains: Chains, more: list[Note]) -> Posterior[Self]:
         notes = [*chains.diagnostics.warnings(), *self._core.inference.cautions(chains.x)]
-        notes += [*pile_notes(self._core.prior.limits(chains.x)), *more]
+        notes += [*pile_notes(self._core.prior.limits(chains.x)), *chains.conflicts]
+        notes += [*pull_of_defaults(chains), *more]
         warn(notes)
         return Posterior(self, chains, notes)
 

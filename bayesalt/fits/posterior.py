@@ -14,7 +14,7 @@ from bayesalt.common.docstrings import documented
 from bayesalt.core.prior import NoPriorDraws
 from bayesalt.errors import DataError, FitError, Note, warn
 from bayesalt.fits.bayesian import Bayesian, Refittable
-from bayesalt.fits.chains import Chains
+from bayesalt.fits.chains import LOG_WEIGHT, Chains
 from bayesalt.fits.draws import PriorCoordinates
 from bayesalt.fits.fit import SampledFit
 from bayesalt.fits.model import core_of
@@ -68,7 +68,9 @@ class Posterior[M: Refittable](Bayesian[M], SampledFit[M]):
             if error.code != "code_needed":
                 raise
             return xr.DataTree.from_dict(groups)
-        if prior.flat:  # ArviZ cannot smooth equal weights, so they differ by 1e-8.
+        if chains.log_weight is not None:
+            groups["log_prior"][LOG_WEIGHT] = groups["sample_stats"][LOG_WEIGHT]
+        elif prior.flat:  # ArviZ cannot smooth equal weights, so they differ by 1e-8.
             groups["log_prior"] += np.linspace(0, 1e-8, len(chains.x)).reshape(chains.shape)
         if observations.counts.sum() * len(chains.x) <= _UNASKED:
             groups["log_likelihood"] = self._pointwise()

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.common.arguments import Array, tails
-from bayesalt.common.display import number
+from bayesalt.common.display import Table, number
 from bayesalt.core.parameters import Support
 from bayesalt.core.prior import Limited
+from bayesalt.core.verdict import Probability, verdict_word
 from bayesalt.errors import Note
 from bayesalt.solvers.quantity import percentiles
 
@@ -27,7 +28,6 @@ _HEADLINES = {
 }
 _PILED = 0.04  # The share of draws within a tenth of the 90% interval's width of a bound.
 _FEW_FAILURES = 0.3  # The largest move from a profile that a level prior is taken to explain.
-_CONFLICT = 0.33  # A move of the median that takes it out of the reference's central 80%.
 
 
 class Targets(NamedTuple):
@@ -126,6 +126,8 @@ class Comparison(NamedTuple):
         The MLE with its profile interval, or why there is none.
     piles
         What `piled` found.
+    conflicts
+        The priors that the data reject, or reject a part of; each with any remark.
     """
 
     targets: Targets
@@ -134,6 +136,7 @@ class Comparison(NamedTuple):
     defaults: Summary | None
     profile: Summary | str
     piles: Mapping[str, float]
+    conflicts: Mapping[str, str]
 
     @np.errstate(all="ignore")
     def judge(self, scaling: pd.DataFrame, threshold: float) -> Sensitivity:
@@ -149,7 +152,6 @@ class Comparison(NamedTuple):
         agrees = (gaps <= threshold) | (
             (level or (gentle and not self.piles)) & (gaps < _FEW_FAILURES)
         )
-        conflict = np.abs(own.points - reference.points)[0] > _CONFLICT * reference.width
         diagnoses = {}
         for i, name in enumerate(self.targets.names):
             moved = moves[i] > threshold and self.defaults is not None
@@ -157,11 +159,12 @@ class Comparison(NamedTuple):
             blind = scaling["likelihood"].iloc[i] < threshold or np.isinf(gaps[i])
             # Only a refit can show what else a bound has moved.
             confined = name in self.piles or (bool(self.piles) and self.defaults is None)
-            if agrees[i] and not confined and (level or not moved):
+            rejected = name in self.conflicts
+            if agrees[i] and not (confined or rejected) and (level or not moved):
                 found = Diagnosis("data", "the prior hardly matters")
             elif moved or not np.isnan(gaps[i]):
                 against = reference if moved else profile
-                far = conflict[i] and (moved or not self.defaults)
+                far = rejected or (self.conflicts and (moved or not self.defaults))
                 code = "conflict" if far else "decides" if blind else "matters"
                 how = "under the defaults" if moved else "by the profile likelihood"
                 ours, theirs = (
@@ -170,6 +173,8 @@ class Comparison(NamedTuple):
                 found = Diagnosis(code, f"{ours}, against {theirs} {how}")
             else:
                 found = self._unchecked(pulled or confined, blind)
+            if rejected:
+                found = found._replace(code="conflict", remark=found.remark + self.conflicts[name])
             for other in self.piles.keys() & {name} or (self.piles if confined else ()):
                 pile = f"; {other} piles against its bound {number(self.piles[other])}"
                 found = found._replace(remark=found.remark + pile)
@@ -191,3 +196,29 @@ class Comparison(NamedTuple):
 
 def _interval(values: Array) -> str:
     return "{} ({} to {})".format(*map(number, values))
+
+
+class Reference(NamedTuple):
+    """What a verdict is set beside, and the requirement's probability by that; or why not known."""
+
+    kind: str
+    chance: Probability | None
+    why_not: str = ""
+
+
+def with_verdict(
+    table: pd.DataFrame, own: Probability, reference: Reference, prob: float
+) -> pd.DataFrame:
+    """A table of sensitivity, with the row ``meets``."""
+    other, text = reference.chance, own.judged(prob)
+    if other is None:
+        text = f"the verdict is {text}; it has no reference, as {reference.why_not}"
+    else:
+        close = own.too_close(prob), other.too_close(prob)
+        differ = verdict_word(own, prob) != verdict_word(other, prob) and not all(close)
+        lead = "changes" if differ else "is too close to call" if any(close) else "holds"
+        how = "under the defaults" if reference.kind == DEFAULTS else "by the profile likelihood"
+        text = f"the verdict {lead}: {text}, against {other.judged(prob)} {how}"
+    row = {"diagnosis": text, "estimate": own, "reference": reference.kind, "mcse": own.mcse}
+    row["reference_estimate"] = np.nan if other is None else other
+    return pd.concat([table, Table(row, ["meets"])])

@@ -9,6 +9,7 @@ from scipy.special import erf, logit, ndtr, ndtri
 
 from bayesalt.common.arguments import Array, tails
 from bayesalt.core.core import Core
+from bayesalt.core.verdict import Probability
 from bayesalt.errors import FitError, Note, once, warn
 from bayesalt.fits.estimate import Estimate
 from bayesalt.solvers.ellipsoid import Ellipsoid, axes_of
@@ -99,7 +100,7 @@ class Wald(Estimate):
 
         return np.column_stack([line(odds) for odds in -logit(ends).clip(-40, 40).T])
 
-    def assurance(self, quantity: Quantity, least: float) -> float:
+    def assurance(self, quantity: Quantity, least: float) -> Probability:
         """The confidence of the one-sided bound that is just ``least``."""
         from scipy.optimize import brentq
 
@@ -119,12 +120,12 @@ class Wald(Estimate):
             for near, far in pairwise(_SCORES):
                 try:
                     if margin(far) <= 0:
-                        return float(ndtr(sign * brentq(margin, near, far, xtol=1e-8)))
+                        return Probability(ndtr(sign * brentq(margin, near, far, xtol=1e-8)))
                 except FitError:
                     if near < 3:
                         raise
-                    return float(ndtr(sign * near))  # It is at least as sure as that.
-        return float(sign > 0)
+                    return Probability(ndtr(sign * near))  # It is at least as sure as that.
+        return Probability(sign > 0)
 
     def _prepare(self, quantity: Quantity, prob: float) -> tuple[float, Array, Quantity]:
         """The normal quantile, the estimate, and the quantity on the scale for its interval."""

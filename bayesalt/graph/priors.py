@@ -12,6 +12,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorLike, TensorVariable
 
 from bayesalt.common.arguments import Array
+from bayesalt.parts.copula import Copula
 from bayesalt.parts.densities import cut, density_of, kind_of, parameters_of, support_of
 from bayesalt.parts.priors import Prior
 
@@ -61,6 +62,27 @@ def distribution(
             dist = pm.Truncated.dist(dist, low, high)
         return dist, bounded if kind_of(prior.dist) == "LogitNormal" else {}
     return _by_density(prior), bounded
+
+
+def log_density(prior: Prior, value: TensorVariable, centre: TensorLike) -> TensorVariable:
+    """Outside its bounds it is minus infinity, and its gradient stays finite."""
+    inside = (prior.low <= value) & (value <= prior.high)
+    safe = pt.where(inside, value, prior.quantile(np.array([0.5]))[0])
+    return pt.where(inside, pm.logp(distribution(prior, centre)[0], safe, warn_rvs=False), -np.inf)
+
+
+def log_copula(copula: Copula, members: Sequence[TensorVariable]) -> TensorVariable:
+    """`Copula.log_density`, given each member's coordinate x."""
+    scores = []
+    for x, prior, spline in zip(members, copula.priors, copula.splines):
+        low, high = prior.bounds
+        above = pt.log(pt.maximum(x - low, 1e-300)) if np.isfinite(low) else 0.0
+        below = pt.log(pt.maximum(high - x, 1e-300)) if np.isfinite(high) else 0.0
+        place = above - below if prior.bounded else x
+        cell = pt.sum(pt.le(spline.x[1:-1], place))
+        offset, cubic = place - pt.constant(spline.x)[cell], pt.constant(spline.c.T)[cell]
+        scores.append(cubic[3] + offset * (cubic[2] + offset * (cubic[1] + offset * cubic[0])))
+    return copula.constant - pt.stack(scores) @ copula.precision @ pt.stack(scores) / 2
 
 
 def _own(dist: "Continuous") -> TensorVariable:

@@ -70,3 +70,17 @@ def to_theta(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]
             for i in range(size):
                 jacobian[slot, k] += d_scale * adjustments[j, SCALES + i] * affine[i, k]
     return theta, jacobian
+
+
+@kernel
+def to_thetas(x: Array, affine: Array, adjustments: Array) -> tuple[Array, Array]:
+    """`to_theta` for each line of x."""
+    count, size = x.shape
+    thetas, jacobians = np.empty((count, size)), np.empty((count, size, size))
+    for line in range(count):
+        theta, jacobian = to_theta(x[line], affine, adjustments)
+        for i in range(size):
+            thetas[line, i] = theta[i]
+            for k in range(size):
+                jacobians[line, i, k] = jacobian[i, k]
+    return thetas, jacobians

@@ -16,8 +16,9 @@ from bayesalt.kernels.geometry import HIGH, LOW, bound
 from bayesalt.kernels.jit import allocating, inner, kernel
 
 # PRECISION is 1 / scale^2, or 0 for any other prior; TAIL is 1 / nu, or 0 for a normal one. A
-# spline has the cells from FIRST up to LAST. From COEFFICIENTS on: the mean's slope in each x.
-MEAN, PRECISION, TAIL, FIRST, LAST, COEFFICIENTS = range(4, 10)
+# spline has the cells from FIRST up to LAST, and that of a copula's normal score those from LAST up
+# to SCORE_LAST. From COEFFICIENTS on: the mean's slope in each x, and then the copula's precision.
+MEAN, PRECISION, TAIL, FIRST, LAST, SCORE_LAST, COEFFICIENTS = range(4, 11)
 
 
 @allocating
@@ -59,8 +60,13 @@ def _spline(cells: Array, first: int, last: int, z: float) -> tuple[float, float
 
 
 @inner
+def _score(z: Array, i: int, table: Array, cells: Array) -> tuple[float, float]:
+    return _spline(cells, int(table[i, LAST]), int(table[i, SCORE_LAST]), z[i])
+
+
+@inner
 def splines_and_bounds(z: Array, grad: Array, table: Array, cells: Array) -> float:
-    """The splines' log density plus the bounds' log Jacobian. ``grad`` goes from x to z."""
+    """The splines, any copula, and the bounds' log Jacobian. ``grad`` goes from x to z."""
     value = 0.0
     for i in range(z.size):
         _, slope, log_slope, d_log_slope = bound(z[i], table[i, LOW], table[i, HIGH])
@@ -70,4 +76,12 @@ def splines_and_bounds(z: Array, grad: Array, table: Array, cells: Array) -> flo
             height, rise = _spline(cells, int(table[i, FIRST]), int(table[i, LAST]), z[i])
             value += height
             grad[i] += rise
+        if table[i, SCORE_LAST] > table[i, LAST]:
+            score, rise = _score(z, i, table, cells)
+            for k in range(z.size):
+                precision = table[i, COEFFICIENTS + z.size + k]
+                if precision != 0:
+                    pull = precision * _score(z, k, table, cells)[0]
+                    value -= 0.5 * pull * score
+                    grad[i] -= pull * rise
     return value

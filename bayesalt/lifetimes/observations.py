@@ -33,6 +33,7 @@ class LifeObservations(Observations):
         self.experiment, self._distribution = experiment, distribution
         self.data, self.notes = experiment.data, experiment.notes
         self.rows, self.counts = experiment.rows, experiment.rows.weight
+        self.failures = experiment.data.failures
 
     @abstractmethod
     def build_likelihood(self) -> Likelihood:

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesalt.core.description import SavedFunction
 from bayesalt.errors import DataError
 from bayesalt.parts.densities import parameters_of
-from bayesalt.parts.priors import LifePrior, Prior, StudentT
+from bayesalt.parts.priors import Correlated, LifePrior, Prior, Robust, StudentT
 from bayesalt.parts.relations import RELATIONS, Relation
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
 
@@ -49,6 +49,10 @@ def encode(value: Any) -> object:
         return {"steps" if isinstance(value, Steps) else "ramp": encode(value.arguments())}
     if isinstance(value, LifePrior):
         return {"life": encode([value.p, value.at, value.prior])}
+    if isinstance(value, Robust):
+        return {"robust": encode([value.prior, value.group, value.weight, value.vague])}
+    if isinstance(value, Correlated):
+        return {"correlated": encode([value.prior, value.group, value.position, value.row])}
     if isinstance(value, SavedFunction):
         return {"outline": encode(value.content)}
     if isinstance(value, Prior):
@@ -75,6 +79,10 @@ def decode(value: Any) -> Any:
         return dict(content)
     if kind == "outline":
         return SavedFunction(content)
+    if kind == "robust":
+        return Robust(content[0], tuple(content[1]), *content[2:])
+    if kind == "correlated":
+        return Correlated(content[0], tuple(content[1]), content[2], tuple(content[3]))
     if kind == "life":
         return LifePrior(*content)
     if kind == "prior":

@@ -26,7 +26,7 @@ from bayesalt.fits.result import Result, estimate_of, uses_priors
 from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.output.encoding import decode, encode
 
-FORMAT = 2  # It only adds to format 1, so one reader serves both.
+FORMAT = 3  # Each only adds to the one before, so one reader serves all.
 
 _ARRAYS = ("lower", "upper", "entry", "count")
 _FACTS = ("time_unit", "use", "source", "schedule", "dropped", "notes")

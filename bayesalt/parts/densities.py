@@ -92,7 +92,7 @@ def exact_ends(low: float, high: float) -> tuple[float, float]:
 def density_of(dist: "Continuous") -> Density:
     kind = kind_of(dist)
     if kind == "Mixture":
-        return _mixed([density_of(part) for part in dist.dist], np.asarray(dist.weights, float))
+        return mixture_of([density_of(part) for part in dist.dist], np.asarray(dist.weights, float))
     if kind == "Truncated":
         return cut(density_of(dist.dist), *support_of(dist))[0]
     if kind not in IN_SCIPY:
@@ -134,7 +134,7 @@ def cut(whole: Density, low: float, high: float) -> tuple[Density, float]:
     return Density(logpdf, cdf, lambda p: whole.ppf(below + p * mass).clip(low, high)), mass
 
 
-def _mixed(parts: list[Density], weights: Array) -> Density:
+def mixture_of(parts: list[Density], weights: Array) -> Density:
     @np.errstate(all="ignore")
     def logpdf(x: Array) -> Array:
         return logsumexp([np.log(w) + part.logpdf(x) for w, part in zip(weights, parts)], axis=0)
@@ -169,3 +169,44 @@ def cut_text(low: float, high: float) -> str:
 
 def call_text(kind: str, keywords: Mapping[str, float]) -> str:
     return f"{kind}({', '.join(f'{name}={value:.4g}' for name, value in keywords.items())})"
+
+
+def transformed(
+    density: Density,
+    forward: Function,
+    backward: Function,
+    log_slope: Function,
+    rising: bool = True,
+) -> Density:
+    """That of a monotone function of the variable. ``log_slope`` is that of ``backward``."""
+
+    def flipped(p: Array) -> Array:
+        return p if rising else 1 - p
+
+    return Density(
+        lambda y: density.logpdf(backward(y)) + log_slope(y),
+        lambda y: flipped(density.cdf(backward(y))),
+        lambda p: forward(density.ppf(flipped(p))),
+    )
+
+
+def moved(density: Density, centre: float, shift: float, width: float) -> Density:
+    """Widened about its centre by a factor, and then shifted."""
+    return transformed(
+        density,
+        lambda x: centre + shift + width * (x - centre),
+        lambda y: centre + (y - centre - shift) / width,
+        lambda y: -np.log(width),
+    )
+
+
+def tabulated(x: Array, log_density: Array) -> Density:
+    """From a log density at close, rising points that span it. It need not be normalised."""
+    heights = np.maximum(np.nan_to_num(log_density, nan=-np.inf) - np.nanmax(log_density), -1e300)
+    masses = np.r_[0, np.cumsum(np.diff(x) * (np.exp(heights[1:]) + np.exp(heights[:-1])) / 2)]
+    levels, rises = masses / masses[-1], np.r_[True, np.diff(masses) > 0]
+    return Density(
+        lambda y: np.interp(y, x, heights, -np.inf, -np.inf) - np.log(masses[-1]),
+        lambda y: np.interp(y, x, levels),
+        lambda p: np.interp(p, levels[rises], x[rises]),
+    )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -36,12 +36,31 @@ POINTS = np.array([0.05, 0.5, 0.95])  # The quantiles by which a prior is shown.
 _NO_MASS = 1e-12
 
 type Stated = Between | Continuous | Prior
-type Priors = Mapping[str, Stated | LifePrior] | Literal["flat"] | None
+type Given = Stated | LifePrior | Correlated | Robust
+type Priors = Mapping[str, Given] | Literal["flat"] | None
+
+
+class _NoKind(DataError, AttributeError):
+    """It is an `AttributeError` too, so that ``hasattr`` still works."""
+
+
+class _NotOfPreliz:
+    """``pz.Mixture`` asks each of its parts for a ``kind``, and is told where to go."""
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            if name != "kind":
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            raise _NoKind(
+                f"pz.Mixture takes only PreliZ distributions, not a {type(self).__name__}. To mix "
+                "it with a vague prior, use ba.robust({name: prior}, weight, vague={name: other})"
+            )
 
 
 @documented
 @dataclass(frozen=True)
-class Between:
+class Between(_NotOfPreliz):
     """A prior stated as a range: the value lies between ``low`` and ``high`` with this ``prob``.
 
     It is a normal distribution with equal tails outside the range, or a lognormal one for a
@@ -75,7 +94,7 @@ class Between:
 
 @documented
 @dataclass(frozen=True)
-class LifePrior:
+class LifePrior(_NotOfPreliz):
     """A prior on the time by which a fraction ``p`` fails at the constant stress ``at``.
 
     It goes under the key ``"life"``, and takes the place of a prior on the intercept.
@@ -103,6 +122,33 @@ class LifePrior:
 
     def __post_init__(self) -> None:
         probabilities("a life prior's p", self.p)
+
+
+@dataclass(frozen=True)
+class Correlated(_NotOfPreliz):
+    """One prior of a normal copula, whose members share a ``group`` of keys.
+
+    ``row`` is its line of their correlation matrix, and ``position`` its own place there.
+    """
+
+    prior: "Stated | LifePrior"
+    group: tuple[str, ...]
+    position: int
+    row: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Robust(_NotOfPreliz):
+    """One prior of a mixture, whose members share a ``group`` of keys.
+
+    With the probability ``weight`` they all have their own priors, and otherwise all have their
+    ``vague`` ones. None stands for the default.
+    """
+
+    prior: "Stated | LifePrior | Correlated"
+    group: tuple[str, ...]
+    weight: float
+    vague: "Stated | LifePrior | Correlated | None"
 
 
 class StudentT(NamedTuple):
@@ -139,7 +185,7 @@ class StudentT(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prior:
+class Prior(_NotOfPreliz):
     """The prior of one quantity, whose value is ``scale * x``, or the exponential of that.
 
     ``x`` is a coordinate of about unit size.
@@ -235,6 +281,11 @@ class Prior:
         return cut(whole, low, high) if self.truncated else (whole, 1.0)
 
     @property
+    def density(self) -> Density:
+        """The distribution of the value, for a prior that is proper."""
+        return self._within[0]
+
+    @property
     def mass(self) -> float:
         """How much of the distribution as it was stated lies within the bounds."""
         return self._within[1]
@@ -287,6 +338,13 @@ class Prior:
             low, high = self.link(np.array([given.low, given.high], dtype=float))
             sd = (high - low) / (2 * ndtri(tails(given.prob)[1]))
             prior = replace(blank, student_t=StudentT(float(low + high) / 2, float(sd)))
+        elif isinstance(given, Mapping | Robust | Correlated | LifePrior):
+            raise DataError(
+                f"the prior for {self.name} must be one distribution here, not a "
+                f"{type(given).__name__}. What ba.robust, ba.correlated and to_prior give are "
+                "whole dicts of priors, which | joins with others",
+                parameter=self.name,
+            )
         else:
             prior = _from_preliz(blank, given)
         if not (prior.low < prior.high and prior.mass > _NO_MASS):
@@ -307,10 +365,6 @@ class Prior:
             return f"Uniform(lower={self.low:.6g}, upper={self.high:.6g})"
         else:
             return "flat in its log" if self.positive else "flat"
-        terms = [
-            f" {'-+'[w > 0]} {abs(w):.4g} {name}" for name, w in self.mean_coefficients.items()
-        ]
-        text += "".join(terms[:3]) + " + ..." * (len(terms) > 3)
         return text + (cut_text(self.low, self.high) if self.truncated else "")
 
 
@@ -370,10 +424,17 @@ def stated_only(priors: "Priors") -> "Priors":
     if not isinstance(priors, Mapping):
         return priors
     return {
-        name: prior
+        name: replace(prior, vague=None)
+        if isinstance(prior, Robust) and _is_default(prior.vague)
+        else prior
         for name, prior in priors.items()
-        if not (isinstance(prior, Prior) and prior.default)
+        if not _is_default(prior)
     }
+
+
+def _is_default(prior: object) -> bool:
+    prior = prior.prior if isinstance(prior, LifePrior) else prior
+    return isinstance(prior, Prior) and prior.default
 
 
 def checked_priors(priors: Priors) -> Priors:

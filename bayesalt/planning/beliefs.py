@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from bayesalt.common.arguments import Array
 from bayesalt.common.display import number
 from bayesalt.core.life import DEEPEST
-from bayesalt.errors import DataError, listing, unknown
+from bayesalt.errors import DataError, FitError, listing, unknown
 from bayesalt.fits.point import PointFit
 from bayesalt.fits.posterior import Posterior
 from bayesalt.fits.result import Result, estimate_of
@@ -22,7 +22,16 @@ from bayesalt.models.regression.core import BuiltinCore
 from bayesalt.models.regression.joint_prior import KernelPriors
 from bayesalt.models.regression.parameters import Parameter
 from bayesalt.models.regression.regression import RegressionStructure
-from bayesalt.parts.priors import LifePrior, Prior, Priors, Stated, StudentT, checked_priors
+from bayesalt.parts.priors import (
+    Correlated,
+    LifePrior,
+    Prior,
+    Priors,
+    Robust,
+    Stated,
+    StudentT,
+    checked_priors,
+)
 from bayesalt.planning.setting import one_number
 
 type Values = Mapping[str, float | LifePrior] | pd.Series | PointFit
@@ -64,6 +73,15 @@ class Beliefs:
                 )
             stated = checked_priors(priors)
             assert isinstance(stated, Mapping)
+            if joint := [
+                k for k, prior in stated.items() if isinstance(prior, Robust | Correlated)
+            ]:
+                raise FitError(
+                    f"a plan takes no robust or correlated prior, as that of {joint[0]} is",
+                    "give a PreliZ mixture, or a posterior, which has its own correlations",
+                    code="not_applicable",
+                    parameter=joint[0],
+                )
             return cls(stated, True)
         if isinstance(values, PointFit):
             source = _require_regression(values, "values")

@@ -4,14 +4,17 @@ Bands and bars are intervals of probability ``prob``. Of very many stress levels
 the most units are drawn.
 """
 
+from bayesalt.plots.comparison import compare
 from bayesalt.plots.inference import parameters, sensitivity, sweep
 from bayesalt.plots.life import hazard, probability, survival
 from bayesalt.plots.observed import histogram, predictive, residuals, schedule
 from bayesalt.plots.own import lot_effects, mode_shares, rates, regions
 from bayesalt.plots.planning import plan, plan_sensitivity
 from bayesalt.plots.stress import life_stress
+from bayesalt.plots.studies import prior_study
 
 __all__ = [
+    "compare",
     "hazard",
     "histogram",
     "life_stress",
@@ -21,6 +24,7 @@ __all__ = [
     "plan",
     "plan_sensitivity",
     "predictive",
+    "prior_study",
     "probability",
     "rates",
     "regions",

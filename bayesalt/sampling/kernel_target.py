@@ -1,8 +1,9 @@
 """The sampler's target for a likelihood that the kernels compute."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesalt.common.arguments import Array
 from bayesalt.errors import Note, warn
 from bayesalt.kernels import callback, geometry
 from bayesalt.kernels.geometry import CARRY, CENTRE, NO_SHEAR
-from bayesalt.kernels.priors import FIRST, LAST
+from bayesalt.kernels.priors import FIRST, LAST, SCORE_LAST
 from bayesalt.parts.priors import Prior
 from bayesalt.sampling.coordinates import Coordinates
 from bayesalt.sampling.nuts import Target, is_tested_nutpie
@@ -48,10 +49,19 @@ class KernelTarget(Target):
             np.eye(low.size)[:, self._free],
         )
         self.size, self._cells, self._weight = int(self._free.sum()), np.empty((0, 5)), weight
-        for i in coordinates.general:
+        copula = coordinates.copula
+        for i, prior in enumerate(coordinates.priors):
+            functions: dict[int, Callable[[Array], Array]] = {}
+            if i in coordinates.general:
+                functions[LAST] = prior.log_density_of_x
+            if copula and i in copula.slots:
+                functions[SCORE_LAST] = partial(copula.score, copula.slots.index(i))
             self._table[i, FIRST] = len(self._cells)
-            self._cells = np.vstack([self._cells, _spline(coordinates.priors[i], self._table[[i]])])
-            self._table[i, LAST] = len(self._cells)
+            for end in (LAST, SCORE_LAST):
+                if end in functions:
+                    cells = _spline(functions[end], prior, self._table[[i]])
+                    self._cells = np.vstack([self._cells, cells])
+                self._table[i, end] = len(self._cells)
         bounded, first = [prior.bounded for prior in coordinates.priors], coordinates.affine[0, :-1]
         if first[0] and self._free[0] and not bounded[0]:
             self._table[:, CARRY] = -first / first[0] * bounded
@@ -102,7 +112,7 @@ class KernelTarget(Target):
                 )
             elif prior.bounded and prior.dist is None and prior.proper and not prior.log_of_uniform:
                 total -= np.log(prior.bounds[1] - prior.bounds[0])
-        return total
+        return total + (copula.constant if (copula := self._coordinates.copula) else 0.0)
 
     def find_mode(self, x: Array) -> bool:
         """Move the origin to the mode, from x, and scale by the curvature; or find no density."""
@@ -119,7 +129,9 @@ class KernelTarget(Target):
         unbounded = np.full(self.size, np.inf)
         mode = maximise(self, start, -unbounded, unbounded, tolerance=1e-6)
         matrix = information(self, mode, np.arange(self.size))
-        if self._cells.size:  # A mode may be a corner, whose curvature says nothing of the width.
+        if (
+            self._coordinates.general
+        ):  # A mode may be a corner, whose curvature says nothing of the width.
             matrix = broad_information(self, mode, np.full(self.size, True), unbounded)
         if not np.isfinite(mode.value + matrix.sum()):
             return False
@@ -171,16 +183,16 @@ def _unbounded(x: Array, low: Array | float, high: Array | float) -> Array:
     return np.where(np.isinf(gap), x, np.where(np.isinf(high - low), one_sided, two_sided))
 
 
-def _spline(prior: Prior, line: Array) -> Array:
-    """The cells of a prior, given its line of the table."""
+def _spline(function: Callable[[Array], Array], prior: Prior, line: Array) -> Array:
+    """The cells of a function of one prior's x, given that prior's line of the table."""
 
-    def log_density(z: Array) -> Array:
+    def of_z(z: Array) -> Array:
         x = geometry.forward_all(z.reshape(-1, 1), line, np.eye(1), NO_SHEAR)[1]
-        return prior.log_density_of_x(x).reshape(z.shape)
+        return function(x).reshape(z.shape)
 
     low, high = prior.bounds
     bulk = _unbounded(prior.link(prior.quantile(_BULK)) / prior.scale, low, high)
     knots = np.r_[bulk, _OUTWARDS]
     if prior.bounded:
         knots = knots.clip(-_NEAREST, _NEAREST if high - low < np.inf else None)
-    return spline_of(log_density, knots)
+    return spline_of(of_z, knots)

@@ -65,12 +65,12 @@ class ModesInference(Inference):
 
     def _corrected(self, apart: Maximum, correction: Objective) -> Maximum:
         each = [
-            (core.prior.coordinates, core.observations.likelihood, self.prior.slots[mode])
+            (core.prior, core.observations.likelihood, self.prior.slots[mode])
             for mode, core in self._parts.items()
         ]
 
         def linearise(x: Array) -> tuple[Array, Array]:
-            thetas, jacobians = zip(*(part.linearise(x[own]) for part, _, own in each))
+            thetas, jacobians = zip(*(part.coordinates.linearise(x[own]) for part, _, own in each))
             return np.concatenate(thetas), block_diag(*jacobians)
 
         def objective(x: Array) -> tuple[float, Array]:
@@ -79,7 +79,7 @@ class ModesInference(Inference):
             more, slopes = correction(theta)
             return sum(values) + more, np.concatenate(grads) + slopes @ jacobian
 
-        start = np.concatenate([part.locate(apart.theta[own]) for part, _, own in each])
+        start = np.concatenate([part.coordinates.locate(apart.theta[own]) for part, _, own in each])
         low, high = np.hstack([part.ranges for part, *_ in each])
         space = Space(self.prior.parameters.names, low, high)
         top = bounded_mode(objective, [start], space, cornered=False)

@@ -72,6 +72,7 @@ class ModeEffects(RandomEffects):
         slots, self.size = slots_of(parts), sum(core.parameters.size for core in parts.values())
         having = {name: core.effects for name, core in parts.items() if core.effects}
         self._each = [(effects, slots[name][: effects.size]) for name, effects in having.items()]
+        self._with_effects = [(effects, slots[name]) for name, effects in having.items()]
         pairs = [(name, lot) for name, effects in having.items() for lot in effects.index]
         self.index = pd.MultiIndex.from_tuples(pairs, names=["mode", self._each[0][0].index.name])
 
@@ -81,3 +82,6 @@ class ModeEffects(RandomEffects):
 
     def population(self, thetas: Array, rng: np.random.Generator) -> Array:
         return np.hstack([effects.population(thetas[:, own], rng) for effects, own in self._each])
+
+    def log_density(self, thetas: Array) -> Array:
+        return np.sum([own.log_density(thetas[:, slots]) for own, slots in self._with_effects], 0)

@@ -18,6 +18,7 @@ from bayesalt.lifetimes.simulation import LifeSimulator
 from bayesalt.models.competing.distribution import Series, shares
 from bayesalt.models.competing.inference import ModesInference
 from bayesalt.models.competing.joint_prior import ModePriors
+from bayesalt.models.competing.margins import ModeMargins
 from bayesalt.models.competing.observations import ModesObservations
 from bayesalt.models.competing.parameters import ModeEffects, ModeParameters, slots_of
 from bayesalt.models.regression.core import BuiltinCore
@@ -82,6 +83,7 @@ class ModesStructure(Description):
             effects=ModeEffects(self._parts) if self._experiment.nested else None,
             modes=self,
             nesting=self,
+            stated=ModeMargins(self._parts),
             own_inference=ModesInference(prior, self._observations),
             simulation=LifeSimulator,
         )

@@ -41,7 +41,7 @@ class _Recorded(NamedParameters):
 
 class _RecordedPriors(JointPrior):
     parameters: NamedParameters
-    log_densities = log_jacobian = _needs_code
+    log_densities = log_jacobian = keys = margin = replaced = log_density = _needs_code
 
     def __init__(self, parameters: NamedParameters, lines: Mapping[str, Any]) -> None:
         super().__init__(parameters)
@@ -86,9 +86,10 @@ def core_without_code(setting: CustomArguments, function: SavedFunction) -> Core
     return Core(
         parameters,
         _NoLikelihood(experiment, _needs_code),
-        _RecordedPriors(parameters, saved["priors"]),
+        prior := _RecordedPriors(parameters, saved["priors"]),
         Life(_needs_code, experiment.factors, name, unit, probability_scale=_needs_code),
         description=_Absent(setting, function),
         assumptions=Assumptions(_needs_code),
+        stated=prior,
         simulation=_needs_code,
     )

@@ -33,6 +33,8 @@ class TracedPriors(JointPrior):
         The variables with flat priors, and the potentials and observed variables.
     """
 
+    has_defaults = False
+
     parameters: TracedParameters
 
     def __init__(self, program: Program, parameters: TracedParameters, flat: bool) -> None:

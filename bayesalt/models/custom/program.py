@@ -159,17 +159,12 @@ class Program:
         return self._joints[known], sorted(known)
 
     def _compile_joint(self, kinds: Sequence[str]) -> Compiled:
-        model, joins = self.trace.model, curves.Joins.inputs()
+        joins = curves.Joins.inputs()
         wanted, counts = pt.tensor(dtype="bool", shape=(2,)), pt.dvector()
         points = {kind: Points.inputs() for kind in kinds}
         life_curve = self.template.life_curve(self._parents, joins, self.rule)
         (values,) = nan_if_invalid([log_likelihoods(life_curve, points, counts.shape[0])])
-        jacobians = [
-            transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs).sum()
-            for rv in model.free_RVs
-            if (transform := model.rvs_to_transforms[rv]) is not None
-        ]
-        jacobian = sum(self._of_theta(jacobians), pt.zeros(()))
+        jacobian = sum(self._log_jacobians.values(), pt.zeros(()))
         prior = sum(log_prior.sum() for log_prior in self._log_priors.values())
         total = (
             (counts * values).sum()
@@ -188,6 +183,16 @@ class Program:
         return compiled(
             inputs, [total, pt.grad(total, self._theta, disconnected_inputs="ignore"), values]
         )
+
+    @cached_property
+    def _log_jacobians(self) -> dict[str, TensorVariable]:
+        model = self.trace.model
+        found = {
+            rv.name: transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs).sum()
+            for rv in model.free_RVs
+            if (transform := model.rvs_to_transforms[rv]) is not None
+        }
+        return dict(zip(found, self._of_theta(list(found.values()))))
 
     @cached_property
     def _log_priors(self) -> dict[str, TensorVariable]:
@@ -216,13 +221,19 @@ class Program:
         ]
         return compiled([*lines.values(), *shared], many, mode)
 
+    def _by_name(self, terms: Mapping[str, TensorVariable]) -> Callable[[Array], dict[str, Array]]:
+        function = self._batched(list(terms.values()), mode=INTERPRETED) if terms else lambda _: []
+        return np.errstate(all="ignore")(lambda thetas: dict(zip(terms, function(thetas))))
+
     @cached_property
     def log_priors(self) -> Callable[[Array], dict[str, Array]]:
         """From thetas to each prior's log density."""
-        function = self._batched(list(self._log_priors.values()), mode=INTERPRETED)
-        return np.errstate(all="ignore")(
-            lambda thetas: dict(zip(self._log_priors, function(thetas)))
-        )
+        return self._by_name(self._log_priors)
+
+    @cached_property
+    def log_jacobians(self) -> Callable[[Array], dict[str, Array]]:
+        """From thetas to the log Jacobian of each variable that is transformed."""
+        return self._by_name(self._log_jacobians)
 
     def values_of(self, variables: Sequence[Variable]) -> Compiled:
         """From thetas to the values of some of the model's variables, side by side."""

@@ -23,6 +23,7 @@ from bayesalt.lifetimes.simulation import LifeSimulator
 from bayesalt.models.custom.common import CustomArguments, CustomDescription
 from bayesalt.models.custom.inference import TracedInference
 from bayesalt.models.custom.life import TracedLife
+from bayesalt.models.custom.margins import TracedMargins
 from bayesalt.models.custom.observations import TracedObservations
 from bayesalt.models.custom.parameters import TracedParameters
 from bayesalt.models.custom.priors import TracedPriors
@@ -78,6 +79,7 @@ class CustomStructure(CustomDescription):
             life,
             description=self,
             assumptions=Assumptions(partial(regressions, observations, life)),
+            stated=TracedMargins(program, prior),
             own_inference=TracedInference(prior, observations),
             simulation=LifeSimulator,
         )

@@ -24,7 +24,7 @@ from bayesalt.graph.graph_utils import evaluate, is_random, sources
 from bayesalt.graph.observed import Layout
 from bayesalt.graph.priors import distribution
 from bayesalt.models.custom.common import CustomArguments
-from bayesalt.parts.priors import LifePrior, Prior
+from bayesalt.parts.priors import Correlated, LifePrior, Prior, Robust
 from bayesalt.parts.relations import Categorical
 
 _TAKEN = frozenset("lifetime count b10 median mttf chain draw row unit point".split())
@@ -119,6 +119,14 @@ def trace(setting: CustomArguments, life: Callable[..., object]) -> Trace:
     stated: dict[str, Prior] = {}
     replacements: dict[str, Replacement] = {}
     for name, given in priors.items():
+        if isinstance(given, Robust | Correlated):
+            raise FitError(
+                f"the prior for {name} is {type(given).__name__.lower()}, which only a built-in "
+                "model takes",
+                "in your own model, give a pz.Mixture, or write pm.Mixture or pm.MvNormal",
+                code="not_applicable",
+                parameter=name,
+            )
         if isinstance(given, LifePrior):
             raise DataError(
                 "a LifePrior takes the place of a built-in model's intercept. In your own model, "

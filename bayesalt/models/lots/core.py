@@ -16,6 +16,7 @@ from bayesalt.models.lots.joint_prior import LotPriors
 from bayesalt.models.lots.likelihood import LotEffects, LotsLikelihood
 from bayesalt.models.regression.core import BuiltinCore, BuiltinDescription, build_core
 from bayesalt.models.regression.inference import KernelInference
+from bayesalt.models.regression.margins import KernelMargins
 from bayesalt.models.regression.observations import KernelObservations
 from bayesalt.models.regression.regression import RegressionStructure
 from bayesalt.models.regression.variants import assumptions_of
@@ -58,6 +59,7 @@ def regression_core(structure: RegressionStructure, priors: Priors) -> BuiltinCo
         life=replace(structure.life, distribution=lots.distribution, factors=factors),
         description=_LotsDescription(prior),
         effects=effects,
+        stated=KernelMargins(prior),
         own_inference=_LotsInference(prior, observations),
     )
 

@@ -62,3 +62,8 @@ class LotEffects(RandomEffects):
 
     def population(self, thetas: Array, rng: np.random.Generator) -> Array:
         return np.exp(thetas[:, [self.size - 1]]) * rng.normal(size=(len(thetas), self.index.size))
+
+    def log_density(self, thetas: Array) -> Array:
+        log_sd = thetas[:, [self.size - 1]]
+        scores = thetas[:, self.size :] / np.exp(log_sd)
+        return -(scores**2 / 2 + log_sd + np.log(2 * np.pi) / 2).sum(axis=1)

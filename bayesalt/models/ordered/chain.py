@@ -29,18 +29,30 @@ def _grid(a: Array, b: Array) -> Array:
     return np.unique(np.concatenate(parts))
 
 
-def _one_interval(a: Array, b: Array, size: int, rng: np.random.Generator) -> Array:
+def _integrals(a: Array, b: Array) -> tuple[Array, list[Array], float]:
+    """The grid; each log G, from the last level's on and up to a constant; and the whole's log."""
     x = _grid(a, b)
     log_p, log_q, widths = log_expit(x), log_expit(-x), np.diff(x)
-    below, integrals = np.zeros(x.size), []
+    below, integrals, removed = np.zeros(x.size), [], 0.0
     for j in reversed(range(a.size)):
         height = a[j] * log_p + b[j] * log_q + below
+        removed += height.max()
         height -= height.max()
         # Within a cell the log density is taken to be linear, which is exact in the tails.
         top, rise = np.maximum(height[:-1], height[1:]), np.abs(np.diff(height))
         cells = top + np.log(widths * exprel(-rise))
         below = np.logaddexp.accumulate(np.append(height[0] - np.log(a[j:].sum()), cells))
         integrals.append(below)
+    return x, integrals, removed + below[-1]
+
+
+def log_mass(a: Array, b: Array) -> float:
+    """The log integral of the Betas' kernels over the ordering, given by level and interval."""
+    return sum(_integrals(*pair)[2] for pair in zip(a.T, b.T))
+
+
+def _one_interval(a: Array, b: Array, size: int, rng: np.random.Generator) -> Array:
+    x, integrals, _ = _integrals(a, b)
     draws, ceiling = np.empty((size, a.size)), np.full(size, x[-1])
     for j, integral in enumerate(reversed(integrals)):
         target = np.interp(ceiling, x, integral) - rng.exponential(size=size)

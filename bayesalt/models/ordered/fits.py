@@ -242,6 +242,13 @@ class OrderedPosterior[M: Refittable](Bayesian[M], RateDraws[M]):
         self.idata["prior"] = xr.DataTree(prior.variables())
         return self.idata
 
+    def prior_check(self) -> NoReturn:
+        """There is none in this model, whose prior is on every rate at once."""
+        raise refusal(
+            "this model's prior is on every rate at once, so there is no one value to test",
+            "use prior_study('alpha') or prior_study('beta')",
+        )
+
     def to_prior(self, *_: object, **__: object) -> NoReturn:
         """There is none in this model, whose rates belong to one test."""
         raise refusal(

@@ -10,8 +10,10 @@ from scipy.special import logit, xlog1py, xlogy
 
 from bayesalt.common.arguments import Array, Requirement, one_time, tails, times_from_zero
 from bayesalt.core.core import Core
+from bayesalt.core.margins import Scalar
 from bayesalt.core.parameters import Support
 from bayesalt.core.quantities import HEADLINES, Question
+from bayesalt.core.verdict import Probability
 from bayesalt.errors import FitError, Note, warn
 from bayesalt.fits.chains import Chains
 from bayesalt.fits.counting import Chances
@@ -20,10 +22,12 @@ from bayesalt.fits.sensitivity import Targets
 from bayesalt.models.ordered import own_data
 from bayesalt.models.ordered.quantities import KnownTimes, RateQuantities, survival_at_edges
 from bayesalt.models.ordered.structure import OrderedStructure
+from bayesalt.models.ordered.study import refitted_curves
 from bayesalt.parts.conditions import At
 from bayesalt.parts.relations import label
 from bayesalt.sampling.diagnostics import Diagnostics, diagnose
 from bayesalt.solvers.quantity import Quantity, interval_table, percentiles
+from bayesalt.studies.curves import Curves
 
 # Survival is pushed if it lies beyond a level's own limits with these tails, and this far off.
 _FAR, _HOPEFUL, _NOTABLE = 0.025, 0.25, 0.05
@@ -59,7 +63,7 @@ class Rates(PriorCoordinates):
     def ask(self, question: Question) -> Quantity:
         return question(self.quantities)
 
-    def meets(self, need: Requirement, at: At, age: float = 0.0) -> float:
+    def meets(self, need: Requirement, at: At, age: float = 0.0) -> Probability:
         return self.assurance(*self.quantities.requirement(need, at, age))
 
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
@@ -160,6 +164,9 @@ class PosteriorRates(Rates, Chains):
     @cached_property
     def log_likelihood(self) -> Array:
         return self.cell_log_likelihood().sum(axis=(1, 2))
+
+    def curves(self, name: str, p: float, at: At, seed: int) -> tuple[Scalar, Curves, float]:
+        return refitted_curves(self.core, self.structure, name, p, at, seed)
 
     def targets(self, at: At, mission: float | None) -> Targets:
         horizon, levels = self.structure.edges[-1], self._at_horizon()

@@ -11,6 +11,7 @@ from bayesalt.core.optional import Assumptions
 from bayesalt.lifetimes.simulation import LifeSimulator
 from bayesalt.models.regression.inference import KernelInference
 from bayesalt.models.regression.joint_prior import KernelPriors
+from bayesalt.models.regression.margins import KernelMargins
 from bayesalt.models.regression.nesting import StructureNesting
 from bayesalt.models.regression.observations import KernelObservations
 from bayesalt.models.regression.structure import Structure
@@ -67,6 +68,7 @@ def build_core(
         describe(prior),
         assumptions,
         nesting=StructureNesting(structure),
+        stated=KernelMargins(prior),
         own_inference=KernelInference(prior, observations),
         simulation=LifeSimulator,
         structure=structure,

@@ -20,7 +20,7 @@ from bayesalt.graph import curves
 from bayesalt.graph.baselines import standard
 from bayesalt.graph.distributions import lifetime
 from bayesalt.graph.observed import Layout, Parents, observe
-from bayesalt.graph.priors import Scaled, distribution
+from bayesalt.graph.priors import Scaled, distribution, log_copula, log_density
 from bayesalt.kernels.adjustments import LOG_HAZARD
 from bayesalt.kernels.baselines import CDF, GENGAMMA, QUANTILE, SMALLEST_EXTREME
 from bayesalt.kernels.tables import EXPOSURE
@@ -28,8 +28,9 @@ from bayesalt.models.regression.joint_prior import KernelPriors
 from bayesalt.models.regression.parameters import Parameter
 from bayesalt.models.regression.predictor import Predictor
 from bayesalt.models.regression.regression import RegressionStructure
+from bayesalt.parts.priors import Prior, Robust, StudentT
 from bayesalt.parts.relations import Categorical
-from bayesalt.sampling.coordinates import Adjustment
+from bayesalt.sampling.coordinates import Adjustment, Coordinates
 
 type Scope = tuple[pm.Model, str]
 """A model to build in, and what to begin each name with."""
@@ -56,6 +57,8 @@ class Builder:
         self.prior_parameters = [
             self._prior_variable(slot) for slot in range(len(self._prior.each))
         ]
+        if self._prior.joint:
+            pm.Potential(self._free("joint"), self._joint_term())
         self._dim = f"{self._prefix}row" if self._layout.by_row else self._free("step")
         if not self._layout.by_row:
             self.model.add_coord(self._dim, np.arange(self._layout.history.ends.size))
@@ -75,7 +78,7 @@ class Builder:
         return self._free(f"{name}_") if self._named(name) in taken else self._named(name)
 
     def _prior_variable(self, slot: int) -> TensorVariable:
-        prior, each = self._prior.each[slot], self._prior.each
+        prior = self._prior.each[slot]
         if (name := self._named(prior.name)) in self.model.named_vars:
             return self.model[name]
         if prior.known is not None:
@@ -83,18 +86,43 @@ class Builder:
         if not prior.proper:
             x = self._prior.origin[slot] + pm.Flat(f"{name}_centred")
             return pm.Deterministic(name, prior.value(x))
-        centre, mean_coefficients = 0.0, self._prior.coordinates.mean_coefficients[slot]
-        for other in np.flatnonzero(mean_coefficients).tolist():
-            link = (
-                pt.log(self._prior_variable(other))
-                if each[other].positive
-                else self._prior_variable(other)
-            )
-            centre += prior.scale * mean_coefficients[other] / each[other].scale * link
-        dist, keywords = distribution(prior, centre)
+        if isinstance(self._prior.stated.get(prior.name), Robust):
+            dist, keywords = distribution(prior := self._covering(slot))
+        else:
+            dist, keywords = distribution(prior, self._centre(self._prior.coordinates, slot))
         if not (prior.positive or prior.bounded or abs(prior.scale) == 1):
             keywords = {"transform": Scaled(prior.scale)}
         return self.model.register_rv(dist, name, **keywords)
+
+    def _x(self, slot: int) -> TensorVariable:
+        prior, value = self._prior.each[slot], self._prior_variable(slot)
+        return (pt.log(value) if prior.positive else value) / prior.scale
+
+    def _centre(self, coordinates: Coordinates, slot: int) -> TensorLike:
+        """How far the parameters on which a prior's mean depends have moved it."""
+        weights = coordinates.mean_coefficients[slot] * coordinates.priors[slot].scale
+        return sum(
+            (weights[other] * self._x(other) for other in np.flatnonzero(weights).tolist()), 0.0
+        )
+
+    def _covering(self, slot: int) -> Prior:
+        """A robust prior's variable gets a stand-in that reaches wherever any part does."""
+        prior, (low, high) = self._prior.each[slot], self._prior.ranges
+        ends = np.sort(prior.value(np.array([low[slot], high[slot]])))
+        middle = float(np.clip(self._prior.origin[slot], low[slot], high[slot]) * prior.scale)
+        blank = Prior(prior.name, prior.positive, prior.scale, low=ends[0], high=ends[1])
+        return replace(blank, student_t=StudentT(middle, abs(prior.scale)))
+
+    def _joint_term(self) -> TensorVariable:
+        """The log density of the priors that were stated together, less their variables' own."""
+        slots = [slot for slot in range(len(self._prior.each)) if self._prior.is_joint(slot)]
+        values, shares = self.prior_parameters, []
+        for choice, _, own in self._prior.possible:
+            terms = [log_density(own.priors[i], values[i], self._centre(own, i)) for i in slots]
+            if own.copula:
+                terms.append(log_copula(own.copula, list(map(self._x, own.copula.slots))))
+            shares.append(np.log(choice.weight) + sum(terms))
+        return pt.logsumexp(pt.stack(shares)) - sum(pm.logp(values[i], values[i]) for i in slots)
 
     def report(self, name: str, value: TensorVariable) -> TensorVariable:
         """A reported parameter: the variable of that name if it has a prior, or else ``value``."""

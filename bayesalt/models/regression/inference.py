@@ -30,17 +30,19 @@ class KernelInference(Inference):
 
     def _parts(self) -> Iterator[tuple[float, Coordinates]]:
         """A part for each way of choosing one component of every mixture, with its probability."""
-        components = [prior.components() for prior in self.prior.each]
-        if (count := math.prod(map(len, components))) > _MOST_PARTS:
+        branches = self.prior.possible
+        components = [[prior.components() for prior in own.priors] for _, _, own in branches]
+        if (count := sum(math.prod(map(len, each)) for each in components)) > _MOST_PARTS:
             raise FitError(
                 f"the mixture priors make {count:,} combinations of their parts, and each must be "
                 "sampled by itself",
                 f"use at most {_MOST_PARTS}",
                 code="too_large",
             )
-        for choice in product(*components):
-            weights, each = zip(*choice)
-            yield math.prod(weights), replace(self.prior.coordinates, priors=each)
+        for (choice, _, coordinates), each in zip(branches, components):
+            for combination in product(*each):
+                weights, parts = zip(*combination)
+                yield choice.weight * math.prod(weights), replace(coordinates, priors=parts)
 
     def mode(self) -> Maximum:
         coordinates, observations = self.prior.coordinates, self.observations
@@ -49,11 +51,13 @@ class KernelInference(Inference):
         first, *others = observations.starts()
         starts = [x for _, part in self._parts() for x in _starts(part, first)]
         starts += [next(_starts(coordinates, theta)) for theta in others]
-        names, (low, high) = [prior.name for prior in coordinates.priors], coordinates.ranges
+        names, (low, high) = [prior.name for prior in coordinates.priors], self.prior.ranges
         thresholds = [edge for edge in self.prior.parameters.edges if edge.kind == "threshold"]
-        objective = partial(coordinates.without_jacobian, observations.likelihood)
+        objective = partial(self.prior.without_jacobian, observations.likelihood)
         space = Space(names, low, high, edges=thresholds)
-        top = bounded_mode(objective, starts, space, cornered=bool(coordinates.general))
+        top = bounded_mode(
+            objective, starts, space, cornered=bool(coordinates.general) or self.prior.joint
+        )
         theta, jacobian = coordinates.linearise(top.theta)
         notes = (*top.warnings, *self._gap_notes())
         return Maximum(theta, top.value, jacobian @ top.cov @ jacobian.T, notes)

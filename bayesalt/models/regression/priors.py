@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import logit
@@ -13,16 +14,24 @@ from bayesalt.kernels.adjustments import LOG_QUANTILE
 from bayesalt.kernels.geometry import NO_SHEAR, SHEAR_GRID
 from bayesalt.kernels.tables import FREE_LAMBDA
 from bayesalt.models.regression import carrying
+from bayesalt.models.regression.defaults import LOG_SCALE_SD
 from bayesalt.models.regression.parameters import Parameter
 from bayesalt.models.regression.structure import ParameterPrior, Structure, first_failure
-from bayesalt.parts.priors import LifePrior, Prior, Priors
+from bayesalt.parts.copula import Copula
+from bayesalt.parts.joint_priors import Choice, innermost
+from bayesalt.parts.priors import Correlated, LifePrior, Prior, StudentT
 from bayesalt.sampling.coordinates import Adjustment, Coordinates
 
 
-def chosen_priors(structure: Structure, given: Priors) -> list[ParameterPrior]:
-    """One prior for each entry of theta: the user's, or else the default."""
+def chosen_priors(
+    structure: Structure, given: Mapping[str, Any] | Literal["flat"] | None
+) -> list[ParameterPrior]:
+    """One prior for each entry of theta: the user's, or else the default.
+
+    A prior of None asks for the default, as a prior of the quantity that its key names.
+    """
     parameters, stated = structure.parameters, given if isinstance(given, Mapping) else {}
-    known = _by_name(structure)
+    known = by_name(structure)
     found = {
         parameter.slot: ParameterPrior(
             parameter,
@@ -36,7 +45,8 @@ def chosen_priors(structure: Structure, given: Priors) -> list[ParameterPrior]:
         for parameter, value in structure.fixed_values.values.items()
     }
     defaults = cache(structure.defaults)  # They may take a rough fit, so they wait until needed.
-    for name, prior in stated.items():
+    converted = []
+    for name, prior in zip(stated, map(innermost, stated.values())):
         if name == "life":
             if not isinstance(prior, LifePrior):
                 raise DataError("the prior for life must be a ba.LifePrior(p, at, prior)")
@@ -54,21 +64,65 @@ def chosen_priors(structure: Structure, given: Priors) -> list[ParameterPrior]:
             raise DataError(f"{taken} and {name} fix the same thing: keep one prior")
         if isinstance(prior, Prior) and prior.origin:
             prior = carrying.admitted(structure, parameter, prior)
-        found[parameter.slot] = ParameterPrior(
-            parameter, _blank(structure, parameter).stated_as(prior), adjustment
-        )
+        blank = blank_prior(structure, parameter)
+        converted += [parameter.slot] if prior is None else []
+        own = blank if prior is None else blank.stated_as(prior)
+        found[parameter.slot] = ParameterPrior(parameter, own, adjustment)
     for slot, centred in enumerate(parameters.centred_parameters):
         if given == "flat" and slot not in found:
-            found[slot] = ParameterPrior(centred, _blank(structure, centred))
+            found[slot] = ParameterPrior(centred, blank_prior(structure, centred))
         elif slot not in found:
             default = defaults()[slot]
             found[slot] = default._replace(
-                prior=_blank(structure, default.parameter).like(default.prior)
+                prior=blank_prior(structure, default.parameter).like(default.prior)
             )
-    return [found[slot] for slot in range(parameters.size)]
+    chosen = [found[slot] for slot in range(parameters.size)]
+    for slot in converted:
+        chosen[slot] = chosen[slot]._replace(prior=_default_as(structure, chosen, defaults()[slot]))
+    return chosen
 
 
-def coordinates(structure: Structure, chosen: Sequence[ParameterPrior]) -> Coordinates:
+def _default_as(
+    structure: Structure, chosen: Sequence[ParameterPrior], default: ParameterPrior
+) -> Prior:
+    """A default prior, rewritten for the parameter that has taken its entry of theta.
+
+    It is the same prior, except for a life quantile, which takes the location's for its own.
+    """
+    slot, own = default.parameter.slot, chosen[default.parameter.slot].parameter
+    blank, usual = blank_prior(structure, own), default.prior
+    if own.name == default.parameter.name and not usual.mean_coefficients:
+        return blank.like(usual)
+    if any(
+        adjustment.slot == slot
+        for adjustment in structure.adjustments([c.parameter for c in chosen])
+    ):
+        message = (
+            f"the default prior is on {default.parameter.name}, and cannot serve for {own.name}"
+        )
+        raise DataError(f"{message}: state the other prior yourself", parameter=own.name)
+    row, shift = default.parameter.row, default.parameter.shift
+    if usual.student_t is None:  # With no failures, the default has no such form.
+        usual = replace(usual, student_t=StudentT(structure.typical_log_time(), LOG_SCALE_SD))
+    assert usual.student_t is not None
+    for name, weight in usual.mean_coefficients.items():
+        row = row - weight * by_name(structure)[name].row
+    # In the chosen parameters' links, the default is on weights @ links + constant.
+    weights = np.linalg.solve(np.array([each.parameter.row for each in chosen]).T, row)
+    constant = shift - weights @ [each.parameter.shift for each in chosen]
+    mu, sigma, nu = usual.student_t
+    others = {
+        each.parameter.name: float(-weight / weights[slot])
+        for each, weight in zip(chosen, weights)
+        if each.parameter is not own and abs(weight) > 1e-12 * abs(weights[slot])
+    }
+    moved = StudentT(float((mu - constant) / weights[slot]), float(sigma / abs(weights[slot])), nu)
+    return replace(blank, student_t=moved, mean_coefficients=others)
+
+
+def coordinates(
+    structure: Structure, chosen: Sequence[ParameterPrior], given: Mapping[str, Any]
+) -> Coordinates:
     """The sampler's coordinates under those priors."""
     prior_parameters, priors, adjustments = zip(*chosen)
     inverse, scales = (
@@ -78,7 +132,7 @@ def coordinates(structure: Structure, chosen: Sequence[ParameterPrior]) -> Coord
     affine = np.column_stack(
         [inverse * scales, -inverse @ [parameter.shift for parameter in prior_parameters]]
     )
-    mean_coefficients, named = np.zeros(inverse.shape), _by_name(structure)
+    mean_coefficients, named = np.zeros(inverse.shape), by_name(structure)
     for i, prior in enumerate(priors):
         for name, weight in prior.mean_coefficients.items():
             other = named.get(name)
@@ -95,10 +149,16 @@ def coordinates(structure: Structure, chosen: Sequence[ParameterPrior]) -> Coord
                     "or name only what you want in to_prior"
                 )
     every = (*filter(None, adjustments), *structure.adjustments(prior_parameters))
-    return Coordinates(priors, np.ascontiguousarray(affine), every, mean_coefficients)
+    members = {
+        slot: member
+        for slot, prior in enumerate(priors)
+        if isinstance(member := given.get(prior.name), Correlated)
+    }
+    copula = Copula.of(members, priors)
+    return Coordinates(priors, np.ascontiguousarray(affine), every, mean_coefficients, copula)
 
 
-def _by_name(structure: Structure) -> dict[str, Parameter]:
+def by_name(structure: Structure) -> dict[str, Parameter]:
     parameters = structure.parameters
     return {
         parameter.name: parameter
@@ -106,7 +166,7 @@ def _by_name(structure: Structure) -> dict[str, Parameter]:
     }
 
 
-def _blank(structure: Structure, parameter: Parameter) -> Prior:
+def blank_prior(structure: Structure, parameter: Parameter) -> Prior:
     prior = Prior(parameter.name, parameter.positive, float(parameter.row[parameter.slot]))
     if structure.spec.threshold and parameter.slot == structure.threshold_slot:
         return replace(prior, low=0.0, high=first_failure(structure.experiment.rows))
@@ -152,3 +212,11 @@ def shear(structure: Structure, coordinates: Coordinates, theta: Array) -> Array
         typical = typical - family.quantile(adjustment.constant, lam)
     table[1], table[2] = typical, np.log(high - low)
     return table
+
+
+class Branch(NamedTuple):
+    """The priors under one `Choice` of which robust groups hold. All branches have the same x."""
+
+    choice: Choice
+    parameters: list[Parameter]
+    coordinates: Coordinates

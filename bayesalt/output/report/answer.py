@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bayesalt.assessment.assessment import Assessment, Verdict
+from bayesalt.assessment.grounds import Grounds
 from bayesalt.common.display import number, percent
 from bayesalt.fits.result import rests_on_data, uses_priors
 from bayesalt.output.report.html import paragraph
@@ -20,34 +21,35 @@ def place(where: Conditions) -> str:
 def answer(assessment: Assessment) -> str:
     if not assessment.uses:
         return paragraph("No use stress was given, so this report says nothing of life in use.")
-    each = zip(assessment.uses, assessment.verdicts, assessment.lives)
+    each = zip(assessment.uses, assessment.verdicts, assessment.grounds, assessment.lives)
     return "".join(
-        _verdict(assessment, use, verdict) + _life(assessment, use, life)
-        for use, verdict, life in each
+        _verdict(assessment, use, verdict, grounds) + _life(assessment, use, life)
+        for use, verdict, grounds, life in each
     )
 
 
-def _verdict(assessment: Assessment, where: Conditions, verdict: Verdict) -> str:
+def _verdict(
+    assessment: Assessment, where: Conditions, verdict: Verdict, grounds: Grounds | None
+) -> str:
     if not assessment.require:
         return ""
     time, share = assessment.require
     wanted = f"at least {percent(share)} of units last {assessment.time(time)} {place(where)}"
-    if verdict.chance is None:
+    if grounds is None:
         text = f"It is that {wanted}, but {verdict.why_not}."
         return _box("unsure", "The requirement cannot be judged.", text)
     measure = "probability" if uses_priors(assessment.fit) else "confidence"
-    text = f"The {measure} that {wanted} is {percent(verdict.chance, estimated=True)}"
+    text = f"The {measure} that {wanted} is {grounds.chance.text()}"
     needed = f"; {percent(assessment.prob)} is needed to call it met."
-    text += "." if verdict.word == "not met" else needed
-    lead, doubted = f"The requirement is {verdict.word}.", assessment.on_trust(where)
+    text += f"{'.' if verdict.word == 'not met' else needed} {assessment.support(grounds)}"
+    lead, doubted = f"The requirement is {grounds.headline}.", assessment.on_trust(where)
     if assessment.failed:
-        lead = f"The requirement is {verdict.word}, by a model that fails a check."
+        lead = f"The requirement is {grounds.headline}, by a model that fails a check."
         text += " Do not rely on this before reading what could overturn it, below."
     elif doubted:
         text += " That takes the model on trust: read what could overturn it, below."
-    if not rests_on_data(assessment.fit):
-        text += " That rests on what was assumed, and not on the test's data."
-    good = verdict.word == "met" and not (assessment.failed or doubted)
+    sound = grounds.holds and rests_on_data(assessment.fit) and not (assessment.failed or doubted)
+    good = verdict.word == "met" and sound
     return _box("good" if good else "bad" if verdict.word == "not met" else "unsure", lead, text)
 
 

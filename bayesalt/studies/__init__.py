@@ -1,0 +1,1 @@
+"""How an answer depends on one prior: two curves carry it all. docs/priors.md has the formulas."""
