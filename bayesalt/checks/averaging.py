@@ -97,7 +97,8 @@ class _Mixture(Draws):
 
     def meets(self, need: Requirement, at: At, age: float = 0.0) -> Probability:
         each = [part.meets(need, at, age) for part in self._parts]
-        return Probability(self._shares @ each, 1 / (self._shares**2 @ [1 / p.ess for p in each]))
+        variance = float(self._shares**2 @ [1 / chance.ess for chance in each])
+        return Probability(float(self._shares @ each), 1 / variance)
 
     def chances(self, t: ArrayLike, at: At, age: float) -> Chances:
         each = [part.chances(t, at, age) for part in self._parts]

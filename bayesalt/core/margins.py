@@ -32,9 +32,10 @@ class Scalar:
     ----------
     blank
         Its name, and the values that it can take.
-    stated, usual
-        The densities of its value under the prior in force and under the default. The first is
-        None if it is flat in u, and the second if there is none.
+    stated
+        The density of its value under the prior in force; None if that is flat in u.
+    usual
+        Works out the density under the default prior; None if there is none.
     title, unit
         What a sentence calls it, and its unit if it has one.
     confined
@@ -43,7 +44,7 @@ class Scalar:
 
     blank: Prior
     stated: Density | None
-    usual: Density | None
+    usual: Callable[[], Density | None]
     title: str
     unit: str | None = None
     confined: bool = False
@@ -97,7 +98,8 @@ class Scalar:
 
     @cached_property
     def default(self) -> Density | None:
-        return self.usual and self.of_link(self.usual)
+        usual = self.usual()
+        return usual and self.of_link(usual)
 
 
 @dataclass(frozen=True, kw_only=True)

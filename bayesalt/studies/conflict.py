@@ -16,7 +16,7 @@ from bayesalt.studies.conditional import Conditional
 from bayesalt.studies.curves import Curves, Grid
 
 CONFLICT = 0.01
-_SUSPECT = 0.08  # The p-value by the normal approximation below which the real test is made.
+_SUSPECT = 0.05  # The p-value by the normal approximation below which the real test is made.
 _MOST_SCREENED = 30  # Parameters.
 _COUNT = 512  # Points for each node. The likelihood needs fewer than life's quantiles do.
 _CLOSED = 7.0  # The fall in log-likelihood, at both ends, at which it can be normalised.
@@ -146,8 +146,9 @@ def conflict_notes(core: Core, thetas: Array) -> list[Note]:
     if not (core.stated and core.observations.failures) or core.parameters.size > _MOST_SCREENED:
         return []
     notes, weights = [], softmax(-(_SCORES[::10] ** 2) / 2)
+    few = thetas[:: max(len(thetas) // (50 * core.parameters.size), 1)]
     for name, margin in _margins(core).items():
-        mean, sd, _ = Conditional(core, margin, thetas, None, _COUNT).normal
+        mean, sd, _ = Conditional(core, margin, few, None, _COUNT).normal
         if not _p_value(margin.density, mean + sd * _SCORES[::10], weights) < _SUSPECT:
             continue
         if (found := check(core, margin, thetas)).p_value < CONFLICT:

@@ -88,7 +88,7 @@ class TracedMargins:
         return Margin(
             blank=Prior(name, positive, low=float(support.low), high=float(support.high)),
             stated=stated.density if stated else self._density(name, slot, sign, support),
-            usual=None,
+            usual=lambda: None,
             title=name,
             confined=isinstance(transform, IntervalTransform) and not support.positive,
             slot=slot,

@@ -43,7 +43,10 @@ def refitted_curves(
 
     value = float(stated[name][0])
     scalar = Scalar(
-        blank=Prior(name, positive=True), stated=spike(value), usual=spike(JEFFREYS), title=name
+        blank=Prior(name, positive=True),
+        stated=spike(value),
+        usual=lambda: spike(JEFFREYS),
+        title=name,
     )
     limits = min(_LIMITS[0], np.log(value) - 1), max(_LIMITS[1], np.log(value) + 1)
     return scalar, Curves(name, node, np.log(value), _STEP, limits), horizon

@@ -1,7 +1,6 @@
 """A built-in model's priors, one at a time."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -66,16 +65,21 @@ class KernelMargins(NamedTuple):
         # The name may be another form of the parameter that has the prior, as shape is of sigma.
         scale = prior.each[slot].scale * parameter.row[slot] / own.row[slot]
         blank = replace(blank_prior(prior.structure, parameter), scale=scale)
-        quantile, usual = innermost(prior.stated.get("life")), None
-        with suppress(DataError):
+        quantile, stated = innermost(prior.stated.get("life")), _margin_of(prior, slot)
+
+        def usual() -> Density | None:
             key = {own.name: replace(quantile, prior=None) if own.name == "life" else None}
-            usual = _margin_of(KernelPriors(prior.structure, self.replaced(key)), slot)
-        stated = _margin_of(prior, slot)
+            try:
+                found = _margin_of(KernelPriors(prior.structure, self.replaced(key)), slot)
+            except DataError:
+                return None
+            return found and _of_value(found, blank)
+
         title, unit = _title(prior, parameter, quantile)
         return Margin(
             blank=blank,
             stated=stated and _of_value(stated, blank),
-            usual=usual and _of_value(usual, blank),
+            usual=usual,
             title=title,
             unit=unit,
             slot=slot,
