@@ -37,6 +37,8 @@ REFUSED_BY = {
     **dict.fromkeys(["mode_shares", "mode", "without"], frozenset(KINDS) - {"modes"}),
     "to_prior": {kind for kind in KINDS if kind.startswith(("custom", "ordered"))},
     "rates": {*KINDS} - {"ordered"},
+    "prior_check": {"ordered"},
+    "robust": {kind for kind in KINDS if kind.startswith("custom")},
 }
 CODE = {
     "custom": lives.weibull,
@@ -161,6 +163,57 @@ def test_every_check(models, kind):
     assert model.pymc_model.observed_RVs
     if (priors := attempt(kind, "to_prior", posterior.to_prior)) is not None:
         assert "carried" in set(model.with_priors(priors).priors["source"])
+
+
+def studied(model, kind):
+    """A parameter that can be studied, and a prior that lies a little above its posterior."""
+    if kind == "ordered":
+        return "alpha", 0.7
+    table = sampled(model).summary()
+    name = STUDIED.get(kind, table.index[1])
+    estimate, spread = table.loc[name, ["estimate", "sd"]]
+    return name, ba.Between(estimate - 0.5 * spread, estimate + 1.5 * spread)
+
+
+STUDIED = {"custom lots": "slope", "modes": "oxide::celsius"}
+
+
+def test_every_study_of_a_prior_agrees_with_a_refit(models, kind):
+    model, at = models[kind]
+    posterior, (name, prior) = sampled(model), studied(model, kind)
+    need = posterior.quantile(0.1, at)["estimate"].item(), 0.9
+    if kind == "ordered":
+        need = 50, posterior.reliability(50, at)["lower"].item() + 0.1
+    study = posterior.prior_study(name, at, need)
+    own = posterior.meets(*need, at)
+    assert study.probability == pytest.approx(own, abs=4 * own.mcse)
+    other = posterior.reweight({name: prior}).meets(*need, at)
+    found = study.under({"other": prior})["probability"].item()
+    assert found == pytest.approx(other, abs=4 * other.mcse)
+    assert study.bounds(0.1).lower <= study.probability <= study.bounds(0.1).upper
+    assert "Under the stated prior" in repr(study)
+    assert len(plots.prior_study(study, ax=Figure()).axes) >= 3
+    assert plots.compare(posterior, at=at, ax=Figure()).axes[0].has_data()
+    assert posterior.sensitivity(at, require=need).loc["meets", "estimate"] == own
+    assert ba.compare(posterior, at=at, require=need).loc["meets"].iloc[0] == own
+    tilted = posterior.reweight(lambda draws: np.zeros((4, 250)))
+    assert tilted.meets(*need, at) == own
+    check = attempt(kind, "prior_check", posterior.prior_check)
+    assert check is None or check["finding"].str.len().all()
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "ordered"])
+def test_every_robust_prior(models, kind, tmp_path):
+    model, at = models[kind]
+    name, prior = studied(model, kind)
+    if mixed := attempt(kind, "robust", lambda: model.with_priors(ba.robust({name: prior}, 0.5))):
+        posterior = assert_round_trip(sampled(mixed), at, tmp_path / "fit.nc")
+        p_value, _, weight, _ = posterior.prior_check().loc[name]
+        assert p_value > 0.3
+        assert 0.5 < weight < 1
+        assert np.isfinite(
+            mixed.pymc_model.compile_logp(mode="FAST_COMPILE")(mixed.pymc_model.initial_point())
+        )
 
 
 UNTIMED = ["sensitivity", "residuals", "parameters", "lot_effects", "mode_shares"]

@@ -175,6 +175,16 @@ class Assessment:
             return str(error)
 
     @cached_property
+    def prior_check(self) -> pd.DataFrame | None:
+        """For a posterior in which stated priors replace defaults, and can be tested."""
+        if not isinstance(self.fit, Bayesian) or not self.core.prior.replaces_defaults:
+            return None
+        try:
+            return None if self.core.prior.flat else self.fit.prior_check()
+        except FitError:
+            return None
+
+    @cached_property
     def alternatives(self) -> dict[str, Alternative]:
         """This model and others, by what each changes; none if there is no MLE to compare."""
         if self.use is None or not isinstance(self.mle, MLE):

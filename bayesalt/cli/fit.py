@@ -12,6 +12,7 @@ from bayesalt.cli.inputs import build_model, use_conditions
 from bayesalt.common.arguments import Requirement, one_time, recorded_seed, tails, whole
 from bayesalt.common.atomic import destination
 from bayesalt.errors import DataError, DataWarning, FitError, FitWarning, Note, collected, warn
+from bayesalt.fits.bayesian import Bayesian
 from bayesalt.fits.model import Model, core_of
 from bayesalt.fits.result import Result
 from bayesalt.parts.conditions import At
@@ -25,6 +26,8 @@ def fit(flags: Namespace) -> str:
     mission = flags.mission
     mission = required and required.time if mission is None else one_time("--mission", mission)
     _require_apart(flags)
+    if flags.study and flags.method == "mle":
+        raise DataError("--study needs a posterior, so it cannot go with --method mle")
     with warnings.catch_warnings(action="ignore"), collected(DataWarning, FitWarning) as found:
         model = build_model(flags)
         factors, stated = core_of(model).life.factors, use_conditions(flags)
@@ -36,6 +39,9 @@ def fit(flags: Namespace) -> str:
         assessments = {name: _assessed(Assessment(own, *asked)) for name, own in fits.items()}
         last = list(assessments.values())[-1]
         _ = last.checks  # Their warnings belong with the rest.
+        study = None
+        if flags.study and isinstance(last.fit, Bayesian):
+            study = last.fit.prior_study(flags.study, last.use, required, flags.prob)
         notes += [
             *found,
             *last.fit.warnings,
@@ -57,7 +63,7 @@ def fit(flags: Namespace) -> str:
         if flags.save:
             last.fit.save(flags.save)
         stresses = [use if isinstance(use, dict) else None for use in uses]
-        outcome = Outcome(assessments, stresses, list(dict.fromkeys(notes)))
+        outcome = Outcome(assessments, stresses, list(dict.fromkeys(notes)), study)
         return as_json(as_record(outcome, flags.method)) if flags.json else as_text(outcome)
 
 

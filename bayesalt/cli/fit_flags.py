@@ -88,6 +88,13 @@ def add_fit(commands: Any) -> None:
     add("--prior-from", metavar="FILE", help="a saved posterior, to serve as the prior")
     add("--prior-weight", type=float, metavar="W", help="how much that counts; default 1")
     add(
+        "--robust",
+        type=float,
+        metavar="W",
+        help="mix the stated priors, at this weight, with the defaults",
+    )
+    add("--study", metavar="NAME", help="how the answer depends on this parameter's prior")
+    add(
         "--model",
         choices=("constant", "step", "wu", "gumbel", "ordered"),
         help="default: step with a schedule, else constant; ordered is Proschan-Singpurwalla",

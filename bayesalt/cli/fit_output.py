@@ -12,6 +12,7 @@ from bayesalt.common.display import facts_text, number, percent, table_text, war
 from bayesalt.data.lifedata import tally
 from bayesalt.fits.bayesian import Bayesian
 from bayesalt.fits.result import facts_of
+from bayesalt.studies.study import PriorStudy
 
 _TITLES = {"mle": "MLE", "posterior": "posterior"}
 _MEASURES = {"mle": "confidence", "posterior": "posterior probability"}
@@ -24,6 +25,7 @@ class Outcome(NamedTuple):
     assessments: dict[str, Assessment]
     stresses: list[dict[str, Any] | None]
     notes: list[str]
+    study: PriorStudy | None
 
     @property
     def last(self) -> Assessment:
@@ -37,10 +39,14 @@ def _rows(table: pd.DataFrame) -> dict[str, object]:
     return {str(name): row.to_dict() for name, row in own.iterrows()}
 
 
+def _by_row(table: pd.DataFrame) -> object:
+    return table.astype(object).where(table.notna(), None).to_dict("index")
+
+
 def as_record(outcome: Outcome, method: str) -> dict[str, object]:
     last = outcome.last
     data, description = last.fit.model.data, last.core.description
-    checks = last.checks.astype(object).where(last.checks.notna(), None)
+    study = outcome.study
     return {
         "n": data.n,
         "failures": data.failures,
@@ -53,7 +59,10 @@ def as_record(outcome: Outcome, method: str) -> dict[str, object]:
         "mission": last.mission,
         "require": last.require and last.require._asdict(),
         "warnings": outcome.notes,
-        "checks": checks.to_dict("index"),
+        "checks": _by_row(last.checks),
+        "prior_check": {} if last.prior_check is None else _by_row(last.prior_check),
+        "prior_study": study
+        and {"name": study.name, "probability": study.probability, "tipping": dict(study.tipping)},
         "stress": description.facts().get("stress"),
         "time_unit": data.time_unit,
         **({"mle": None} if method == "both" else {}),
@@ -170,11 +179,14 @@ def as_text(outcome: Outcome) -> str:
         facts["seed"] = str(last.fit.random_seed)
         priors = {str(name): text for name, text in model.priors["prior"].items()}
         footer.append(f"Priors:\n{facts_text(priors)}")
+    if last.prior_check is not None:
+        footer += [_paragraph(text, "  ") for text in last.prior_check["finding"]]
     parts = [
         f"{description.title}\n{facts_text(facts)}",
         *_tables(outcome, places),
         "\n".join(footer),
         _requirement(outcome, places),
+        repr(outcome.study) if outcome.study else "",
         _checks(last.checks),
         warnings_text(outcome.notes),
     ]

@@ -3,7 +3,7 @@
 import os
 import re
 from argparse import Namespace
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -18,13 +18,10 @@ from bayesalt.fits.model import Model
 from bayesalt.fits.posterior import Posterior
 from bayesalt.models.competing.model import CompetingModes
 from bayesalt.models.constant import ConstantStress
-from bayesalt.models.gumbel import GumbelStepStress
-from bayesalt.models.ordered.model import ProschanSingpurwalla
 from bayesalt.models.setup import Schedules
-from bayesalt.models.step import StepStress
-from bayesalt.models.wu.model import ExponentialStepStress
 from bayesalt.output.storage import load
-from bayesalt.parts.priors import Between
+from bayesalt.parts.joint_priors import robust
+from bayesalt.parts.priors import Between, Given
 from bayesalt.parts.relations import RELATIONS
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
 
@@ -34,7 +31,7 @@ _READING = (
 ).split()
 _SCHEDULING = ["changes", "levels", "schedule", "ramp"]
 _ORDERING = ["width", "horizon", "edges", "alpha", "beta", "severe"]
-_PARAMETRIC = ["fix", "prior", "prior_from", "prior_weight"]
+_PARAMETRIC = ["fix", "prior", "prior_from", "prior_weight", "robust"]
 _REGRESSION = ["interaction", "lots", "modes", *_PARAMETRIC]
 # The flags that only some models take. Any other that is given is an error, never ignored.
 _TAKES = {
@@ -179,18 +176,27 @@ def build_model(flags: Namespace) -> Model:
     model = _single_model(flags)
     if flags.modes:
         model = CompetingModes(cast("ConstantStress", model), flags.modes)
+    priors = _priors(flags)
+    if flags.robust is not None:
+        if not priors:
+            raise DataError("--robust applies to --prior and --prior-from")
+        priors = robust(priors, flags.robust)
+    return model.with_priors(priors) if priors else model
+
+
+def _priors(flags: Namespace) -> Mapping[str, Given]:
     stated = stated_priors(flags.prior)
     if flags.prior_from is None:
         if flags.prior_weight is not None:
             raise DataError("--prior-weight applies to --prior-from")
-        return model.with_priors(stated) if stated else model
+        return stated
     if not isinstance(earlier := load(flags.prior_from), Posterior):
         raise DataError(f"--prior-from needs a saved posterior, and {flags.prior_from!r} is none")
     weight = 1.0 if flags.prior_weight is None else flags.prior_weight
     carried = earlier.to_prior(weight=weight)
     for name in stated.keys() & carried.keys():
         raise DataError(f"--prior and --prior-from both give a prior for {name}: keep one")
-    return model.with_priors({**carried, **stated})
+    return {**carried, **stated}
 
 
 def _single_model(flags: Namespace) -> Model:

@@ -61,7 +61,7 @@ class Copula:
     @cached_property
     def splines(self) -> list["PPoly"]:
         """Each member's score, as a function of its `stretched` coordinate."""
-        from scipy.interpolate import PchipInterpolator
+        from scipy.interpolate import PchipInterpolator, PPoly
 
         found = []
         for prior in self.priors:
@@ -72,10 +72,9 @@ class Copula:
             spline = PchipInterpolator(knots[order], scores[order])
             slopes = np.diff(scores[order])[[0, -1]] / np.diff(knots[order])[[0, -1]]
             (first, last), (low, high) = knots[order[[0, -1]]], scores[order[[0, -1]]]
-            spline.extend(np.array([[slopes[0]], [low - slopes[0]]]), np.array([first - 1]))
-            spline.extend(np.array([[slopes[1]], [high]]), np.array([last + 1]))
-            spline.c *= np.sign(prior.scale)
-            found.append(spline)
+            ends = np.array([[0, 0], [0, 0], slopes, [low - slopes[0], high]])
+            cells = np.column_stack([ends[:, 0], spline.c, ends[:, 1]]) * np.sign(prior.scale)
+            found.append(PPoly(cells, np.r_[first - 1, spline.x, last + 1]))
         return found
 
     def score(self, member: int, x: Array) -> Array:

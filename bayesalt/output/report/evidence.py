@@ -96,6 +96,8 @@ def priors(assessment: Assessment) -> str:
     html = f'<div class="wide">{table_html(stated, None)}</div>'
     if "5%" in stated:
         html = definitions({str(name): _prior_text(row) for name, row in stated.iterrows()})
+    if assessment.prior_check is not None:
+        html += paragraph(" ".join(assessment.prior_check["finding"]))
     if not isinstance(found, Sensitivity):
         return html
     table, columns = found.table, ["estimate", "lower", "upper"]
