@@ -18,7 +18,11 @@ from bayesalt.fits.model import Model
 from bayesalt.fits.posterior import Posterior
 from bayesalt.models.competing.model import CompetingModes
 from bayesalt.models.constant import ConstantStress
+from bayesalt.models.gumbel import GumbelStepStress
+from bayesalt.models.ordered.model import ProschanSingpurwalla
 from bayesalt.models.setup import Schedules
+from bayesalt.models.step import StepStress
+from bayesalt.models.wu.model import ExponentialStepStress
 from bayesalt.output.storage import load
 from bayesalt.parts.joint_priors import robust
 from bayesalt.parts.priors import Between, Given
