@@ -94,23 +94,3 @@ def values_of(
         chain, draw = np.argwhere(~np.isfinite(values))[0, :2]
         raise DataError(f"{name} is not finite in chain {chain}, draw {draw}")
     return values.reshape(-1, *shape)
-
-
-def require_observed(idata: Imported, name: str, groups: Mapping[str, xr.Dataset]) -> None:
-    """Refuse draws whose record shows that they were fitted to other observations than these.
-
-    PyMC's record of an inspected unit may be its lower bound.
-    """
-    observed = idata.children.get("observed_data") if isinstance(idata, xr.DataTree) else None
-    if observed is None or name not in observed.data_vars:
-        return
-    theirs = np.unique(observed.to_dataset()[name].values)
-    layouts = [group[key] for group in groups.values() for key in (name, "lower") if key in group]
-    for layout in layouts:
-        ours = np.unique(layout)
-        if ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-6, atol=0):
-            return
-    raise DataError(
-        f"these draws were fitted to other data: their observed {name} is not this model's. If "
-        "that is meant, pass idata['posterior'] alone"
-    )

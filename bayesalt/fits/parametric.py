@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesalt.common.arguments import Seed, recorded_seed, whole
 from bayesalt.common.docstrings import documented
-from bayesalt.core.imported import Imported, draws_and_stats, require_observed
+from bayesalt.core.imported import Imported, draws_and_stats
 from bayesalt.core.parameters import Params
+from bayesalt.core.record import require_observed
 from bayesalt.data.lifedata import LifeData
 from bayesalt.errors import DataError, Note, warn
 from bayesalt.fits.chains import Chains
@@ -191,7 +192,7 @@ class ParametricModel(Model):
         True
         """
         (draws, stats), observations = draws_and_stats(idata), self._core.observations
-        require_observed(idata, observations.name, observations.to_datasets())
+        require_observed(idata, self._core)
         x = self._core.prior.from_draws(draws)
         chains = Chains(self._core, x.reshape(draws.sizes["chain"], draws.sizes["draw"], -1), stats)
         for i in range(0, len(x), -(-len(x) // _CHECKED)):

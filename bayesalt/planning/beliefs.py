@@ -18,6 +18,7 @@ from bayesalt.errors import DataError, FitError, listing, unknown
 from bayesalt.fits.point import PointFit
 from bayesalt.fits.posterior import Posterior
 from bayesalt.fits.result import Result, estimate_of
+from bayesalt.models.regression.carrying import difference
 from bayesalt.models.regression.core import BuiltinCore
 from bayesalt.models.regression.joint_prior import KernelPriors
 from bayesalt.models.regression.parameters import Parameter
@@ -200,14 +201,16 @@ def _require_same_model(source: RegressionStructure, structure: RegressionStruct
     """A fit's values mean nothing under another family or relation."""
     mine = {parameter.name: parameter for parameter in structure.parameters.reported}
     for parameter in source.parameters.reported:
-        here = structure.meaning(mine[parameter.name]) if parameter.name in mine else {}
-        for what in ("family", "relation", "unit"):
-            there = source.meaning(parameter).get(what)
-            if None not in (there, here.get(what)) and there != here[what]:
-                raise DataError(
-                    f"the fit in values has the {what} {there}, and the planner has {here[what]}: "
-                    "fit the planner's model, or give numbers"
-                )
+        if parameter.name not in mine:
+            continue
+        # The planner takes every value from the fit, so what either has fixed does not matter.
+        there, here = source.meaning(parameter), structure.meaning(mine[parameter.name])
+        shared = {k: v for k, v in there.items() if k.startswith(("family", "relation", "unit"))}
+        if found := difference(shared, here):
+            raise DataError(
+                "the fit in values has the {} {}, and the planner has {}: fit the planner's model, "
+                "or give numbers".format(*found)
+            )
 
 
 def _links(prior: Prior, fractions: Array) -> Array:

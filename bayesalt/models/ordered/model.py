@@ -11,7 +11,8 @@ from scipy.optimize import isotonic_regression
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed, whole
 from bayesalt.common.docstrings import documented
-from bayesalt.core.imported import Imported, draws_and_stats, require_observed, values_of
+from bayesalt.core.imported import Imported, draws_and_stats, values_of
+from bayesalt.core.record import require_observed
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, Note, choose, unknown, warn
 from bayesalt.fits.model import Model, core_of, extension_notes, rebuilt
@@ -276,7 +277,7 @@ class ProschanSingpurwalla(Model):
         [0.9]
         """
         (draws, stats), structure = draws_and_stats(idata), self._ordered
-        require_observed(idata, "failures", core_of(self).observations.to_datasets())
+        require_observed(idata, core_of(self))
         p = values_of(draws, "p", structure.failures.shape, structure.coords)
         if p.min() < 0 or p.max() > 1 or (np.diff(p, axis=1) > 0).any():
             raise DataError("the draws of p must lie between 0 and 1, and fall as stress does")

@@ -5,7 +5,7 @@ a model centres its stresses. It is written as a chain of conditional normals, e
 depends on the earlier ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -100,19 +100,32 @@ def _chosen(structure: Structure, names: Sequence[str] | None) -> list[Parameter
     return sorted(chain, key=lambda parameter: bool(structure.middles(parameter)))
 
 
+def difference(
+    earlier: Mapping[str, object], here: Mapping[str, object]
+) -> tuple[str, object, object] | None:
+    """The first thing in which two meanings are known to differ, with what each says of it."""
+    for what, was in earlier.items():
+        now = here.get(what, None if what.startswith("unit") else "none")
+        if what == "unit":  # In format 2, a slope's meaning has only its own stress's unit.
+            units = [unit for key, unit in here.items() if key.startswith("unit")]
+            now = was if was in units else next(iter(units), None)
+        if None not in (was, now) and was != now:
+            return what, was, now
+    return None
+
+
 def admitted(structure: Structure, parameter: Parameter, prior: Prior) -> Prior:
     """A carried prior for this model, if its parameter means the same here."""
     assert prior.origin is not None
     if prior.name != parameter.name:
         raise DataError(f"the carried prior of {prior.name} cannot serve for {parameter.name}")
-    here, middles = structure.meaning(parameter), structure.middles(parameter)
-    for what, earlier in prior.origin["meaning"].items():
-        if earlier is not None and here.get(what, "none") not in (None, earlier):
-            raise DataError(
-                f"the carried prior of {prior.name} does not fit this model: its {what} was "
-                f"{earlier}, and here it is {here.get(what, 'none')}. Make them agree, or leave "
-                f"{prior.name} out of to_prior"
-            )
+    middles = structure.middles(parameter)
+    if found := difference(prior.origin["meaning"], structure.meaning(parameter)):
+        raise DataError(
+            "the carried prior of {0} does not fit this model: its {1} was {2}, and here it is "
+            "{3}. Make them agree, or leave {0} out of to_prior".format(prior.name, *found),
+            parameter=prior.name,
+        )
     mean_coefficients = dict(prior.mean_coefficients)
     for name, earlier in prior.origin["middles"].items():
         if middles[name] != earlier:

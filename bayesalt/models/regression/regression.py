@@ -8,8 +8,6 @@ import numpy as np
 from scipy.special import logit
 
 from bayesalt.common.arguments import Array
-from bayesalt.data.lifedata import match
-from bayesalt.data.names import heading
 from bayesalt.errors import DataError, Note, listing, warn
 from bayesalt.kernels.baselines import SMALLEST_EXTREME
 from bayesalt.kernels.tables import DESIGN, EXPOSURE, FREE_LAMBDA, TAMPERED, Spec
@@ -153,34 +151,34 @@ class RegressionStructure(Structure):
         return LinearParameters([intercept, *rest], [centred, *centred_parameters], derived, edges)
 
     def meaning(self, parameter: Parameter) -> dict[str, object]:
-        slot, first, terms = parameter.slot, self.spec.locations, self.location.terms
+        slot, first, fixed = parameter.slot, self.spec.locations, self.parameters.fixed
+        terms, scales = self.location.terms, self.scale.terms
+        family, lots = {"family": self.family.title}, bool(self.experiment.nested)
+        meaning: dict[str, object] = {"rule": "one that keeps the family at a constant stress"}
+        if self.reference and not self.keeps_family:
+            tampered = f"a tampered {self.family.title} rate from {self.reference.describe(0)}"
+            meaning = {"rule": tampered}
 
-        def described(*chosen: Term) -> str:
-            return listing(sorted(map(self._describe, chosen)), 1000) or "none"
+        def relation(*chosen: Term) -> dict[str, object]:
+            described = listing(sorted(map(self._describe, chosen)), 1000) or "none"
+            stresses = (term.stress for term in chosen if not isinstance(term.relation, Arrhenius))
+            return {"relation": described, **self.units(stresses)}
 
         if 0 < slot < first:
             own = [terms[i - 1] for i in (*parameter.slots, *terms[slot - 1].factors)]
-            column = match(terms[slot - 1].stress, self.experiment.data.columns)
-            plain = column and not isinstance(terms[slot - 1].relation, Arrhenius)
-            return {
-                "relation": described(*own),
-                "unit": heading(str(column)).unit if plain else None,
-            }
+            return relation(*own) | meaning
         if first < slot < self.lambda_slot:
-            return {"relation": described(self.scale.terms[slot - first - 1])}
-        meaning: dict[str, object] = {"family": self.family.title}
+            return relation(scales[slot - first - 1]) | meaning
+        meaning = family | meaning
+        if parameter.name != "lot_sd":
+            meaning["fixed lambda"] = f"{fixed['lambda']:g}" if "lambda" in fixed else "none"
+            among = "that of all lots" if slot == 0 else "that within a lot"
+            meaning["scope"] = among if lots else "that of one population"
         if slot == 0:
-            fixed = self.parameters.fixed
             known = (f"{term.name} = {fixed[term.name]:g}" for term in terms if term.name in fixed)
-            meaning |= {
-                "relation": described(*terms),
-                "fixed slope": listing(sorted(known), 1000) or "none",
-            }
-            lots = "that of all lots" if self.experiment.nested else "that of one population"
-            return meaning | {"time unit": self.experiment.data.time_unit, "scope": lots}
-        return meaning | (
-            {"relation": described(*self.scale.terms)} if parameter.name == "sigma" else {}
-        )
+            meaning |= relation(*terms) | {"fixed slope": listing(sorted(known), 1000) or "none"}
+            return meaning | {"time unit": self.experiment.data.time_unit}
+        return meaning | (relation(*scales) if parameter.name == "sigma" else {})
 
     @staticmethod
     def _describe(term: Term) -> str:

@@ -1,7 +1,7 @@
 """What every built-in model with a life distribution shares: a family, a design and a rule."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.core.life import Life, ProbabilityScale
-from bayesalt.data.lifedata import last_seen
+from bayesalt.data.lifedata import last_seen, match
+from bayesalt.data.names import heading
 from bayesalt.errors import DataError
 from bayesalt.kernels.tables import EXPOSURE, FREE_LAMBDA, LAMBDA_IS_SIGMA, Spec
 from bayesalt.models.regression.distribution import KernelDistribution
@@ -114,7 +115,13 @@ class Structure(ABC):
 
     def meaning(self, parameter: Parameter) -> dict[str, object]:
         """What must be the same in two models for a parameter to be; None where it is unknown."""
-        return {"model": self.tag, "time unit": self.experiment.data.time_unit}
+        own = {"model": self.tag, "time unit": self.experiment.data.time_unit}
+        return own | self.units(self.experiment.stresses)
+
+    def units(self, stresses: Iterable[str]) -> dict[str, object]:
+        """A part of `meaning`: the units that the data's headings give to these stresses."""
+        columns = {name: match(name, self.experiment.data.columns) for name in stresses}
+        return {f"unit of {name}": own and heading(str(own)).unit for name, own in columns.items()}
 
     def middles(self, parameter: Parameter) -> dict[str, float]:
         """For a parameter that is reported amid the tested stresses: each slope's g there."""
