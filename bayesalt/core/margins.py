@@ -112,8 +112,9 @@ class Margin(Scalar):
         From that entry to the scalar's value, and back.
     to_theta, locate, ranges
         From lines of x to the parameters' part of theta, and back; and each entry's range.
-    log_conditional
-        The log prior density of the other entries, given this one.
+    log_conditionals
+        The log prior density of the other entries given this one, in parts that add up to it. Each
+        part of a mixture is one, as each may give the posterior a mode.
     mixture
         If the prior is one: its first part's prior weight, and that part's share at lines of x.
     """
@@ -124,7 +125,7 @@ class Margin(Scalar):
     to_theta: Callable[[Array], Array]
     locate: Callable[[Array], Array]
     ranges: Support
-    log_conditional: Callable[[Array], Array]
+    log_conditionals: Sequence[Callable[[Array], Array]]
     mixture: tuple[float, Callable[[Array], Array]] | None = None
 
 

@@ -65,7 +65,11 @@ def by_function(chains: Chains, function: LogWeight) -> xr.DataTree:
     found = function(chains.variables())
     if isinstance(found, xr.DataArray) and set(found.dims) == {"chain", "draw"}:
         found = found.transpose("chain", "draw")
-    log_weights = np.asarray(found, dtype=float)
+    try:
+        log_weights = np.asarray(found, dtype=float)
+    except (TypeError, ValueError):
+        message = f"the function must give an array of log weights, not a {type(found).__name__}"
+        raise DataError(message, parameter="priors") from None
     if log_weights.shape not in (chains.shape, (len(chains.x),)):
         raise DataError(
             f"the function must give a log weight for each chain and draw, {chains.shape}, and not "

@@ -274,8 +274,8 @@ class Prior(_NotOfPreliz):
             )
         else:
             whole = Density(
-                lambda v: 0 * v - math.log(high - low),
-                lambda v: (v - low) / (high - low),
+                lambda v: np.where((v < low) | (v > high), -np.inf, 0 * v - math.log(high - low)),
+                lambda v: np.clip((v - low) / (high - low), 0, 1),
                 lambda p: low + p * (high - low),
             )
         return cut(whole, low, high) if self.truncated else (whole, 1.0)

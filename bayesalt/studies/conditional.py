@@ -1,6 +1,6 @@
 """The posterior of all the other parameters, with one held at a value."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesalt.studies.importance import Integral, Proposal, integrate
 
 _MOST_DRAWS = 1000  # Of the posterior, for a first proposal.
 _STEP = 0.3  # For the curvature, in posterior standard deviations.
+_CLIMBS, _STRIDES = 8, 0.5 ** np.arange(12)  # Newton's steps, and the shares of one that are tried.
 
 
 class Normal(NamedTuple):
@@ -27,6 +28,8 @@ class Normal(NamedTuple):
 
 class Conditional:
     """Gives the `Node` at any u, the held parameter's link. The others move in their links too.
+
+    Each part of their prior is integrated by itself.
 
     ``thetas`` are posterior draws. ``life`` is the quantity whose distribution is wanted, if any,
     and ``count`` the number of points for each node.
@@ -45,7 +48,7 @@ class Conditional:
         )
         self._draws = links[np.isfinite(links).all(axis=1)]
         self.start = float(np.median(self._draws[:, 0]))
-        self._found: dict[float, Integral] = {}
+        self._found: list[dict[float, Integral]] = [{} for _ in margin.log_conditionals]
         # Life in a tested lot depends on its effect, which then cannot stay integrated out.
         moved = some[:1] + (np.arange(some.shape[1]) >= core.parameters.size)
         self._with_effects = bool(life and core.effects and life.link(moved) != life.link(some[:1]))
@@ -74,10 +77,12 @@ class Conditional:
         return thetas, effects.log_density(thetas) + (scores**2 / 2 + np.log(errors)).sum(axis=1)
 
     @np.errstate(all="ignore")
-    def log_density(self, u: Array | float, others: Array) -> Array:
-        """The likelihood times the others' prior."""
+    def log_density(self, u: Array | float, others: Array, part: int | None = None) -> Array:
+        """The likelihood times the others' prior, or times one part of that."""
         x, observations = self._coordinates(u, others), self._core.observations
-        total = self._margin.log_conditional(x) + np.log(self._support.slopes(others)).sum(axis=1)
+        parts = self._margin.log_conditionals
+        total = np.logaddexp.reduce([own(x) for own in (parts if part is None else [parts[part]])])
+        total += np.log(self._support.slopes(others)).sum(axis=1)
         thetas, log_weights = self._thetas(x)
         if self._with_effects:
             total += observations.likelihood.pointwise(thetas) @ observations.counts + log_weights
@@ -86,26 +91,38 @@ class Conditional:
         return np.where(total < np.inf, total, -np.inf)
 
     @cached_property
-    @np.errstate(all="ignore")
-    def normal(self) -> Normal:
-        """From the slope and the curvature at the posterior's middle. It takes no integral."""
-        centre, size = np.median(self._draws, axis=0), self.size + 1
+    def _axes(self) -> Array:
+        """Steps for finite differences. Only the first moves u."""
         cov = np.atleast_2d(np.cov(self._draws.T))
-        # Only the first of these axes moves u.
-        axes = _STEP * np.linalg.cholesky(cov + np.diag(1e-10 * cov.diagonal() + 1e-300)).T
+        return _STEP * np.linalg.cholesky(cov + np.diag(1e-10 * cov.diagonal() + 1e-300)).T
+
+    @np.errstate(all="ignore")
+    def _climbed(self, centre: Array, axes: Array, part: int | None) -> tuple[Array, Array]:
+        """The top along some axes, and a square root of the inverse curvature near it."""
+        found, size = (centre, axes.T / _STEP), len(axes)
         sums, gaps = axes[:, None] + axes, axes[:, None] - axes
-        points = centre + np.array([sums, -sums, gaps]).reshape(-1, size)
-        ahead, behind, across = self.log_density(points[:, 0], points[:, 1:]).reshape(3, size, size)
-        slopes, curvature = (
-            (ahead - behind).diagonal() / 4,
-            (across + across.T - ahead - behind) / 4,
-        )
-        if not np.isfinite(curvature).all():
-            return Normal(self.start, float(np.sqrt(cov[0, 0])), cov[0, 1:] / cov[0, 0])
-        values, vectors, scales = spectrum(curvature)
-        root = axes.T @ (scales[:, None] * vectors / np.sqrt(np.abs(values) + 1e-12))
-        shift, spread = root @ (root.T @ np.linalg.solve(axes, slopes)), root @ root[0]
-        return Normal(centre[0] + shift[0], float(np.sqrt(spread[0])), spread[1:] / spread[0])
+        for _ in range(_CLIMBS):
+            points = centre + np.array([sums, -sums, gaps]).reshape(-1, centre.size)
+            heights = self.log_density(points[:, 0], points[:, 1:], part)
+            ahead, behind, across = heights.reshape(3, size, size)
+            if not np.isfinite(curvature := (across + across.T - ahead - behind) / 4).all():
+                break
+            values, vectors, scales = spectrum(curvature)
+            root = scales[:, None] * vectors / np.sqrt(np.abs(values) + 1e-12)
+            scores, root = root.T @ (ahead - behind).diagonal() / 4, axes.T @ root
+            if scores @ scores < 1:
+                return centre + root @ scores, root
+            tried = centre + np.outer(_STRIDES, root @ scores)
+            centre = tried[self.log_density(tried[:, 0], tried[:, 1:], part).argmax()]
+            found = centre, root
+        return found
+
+    @cached_property
+    def normal(self) -> Normal:
+        """From the curvature near the likelihood's top, climbed to from the posterior's middle."""
+        top, root = self._climbed(np.median(self._draws, axis=0), self._axes, None)
+        spread = root @ root[0]
+        return Normal(top[0], float(np.sqrt(spread[0])), spread[1:] / spread[0])
 
     @property
     def first_step(self) -> float:
@@ -116,30 +133,45 @@ class Conditional:
             return 0.7 * min(posterior, widest)
         return 0.7 * min(self.normal.sd, widest, 1e4 * posterior)
 
+    @np.errstate(all="ignore")
     def node(self, u: float) -> Node | None:
         """None if the others could not be integrated out there."""
-        found = integrate(
-            lambda others: self.log_density(u, others), self._proposal(u), self._count
-        )
-        if found is None or found.log_value == -np.inf:
-            return found and Node(u, -np.inf, np.empty(0))
-        self._found[u], lives = found, np.empty(0)
+        each = [self._integral(u, part) for part in range(len(self._found))]
+        if None in each:
+            return None
+        if not (found := [one for one in each if one and one.log_value > -np.inf]):
+            return Node(u, -np.inf, np.empty(0))
+        total, lives = np.logaddexp.reduce([one.log_value for one in found]), np.empty(0)
         if self._life is not None:
-            with np.errstate(all="ignore"):
-                thetas = self._thetas(self._coordinates(u, found.points))[0]
-                counted = found.weights > 1e-6 / len(found.weights)
-                links = self._life.validated_link(np.ascontiguousarray(thetas[counted]))
-            lives = quantiles_of(links[:, 0], found.weights[counted])
-        return Node(u, found.log_value, lives, smooth=found.rounds == 1)
+            weights = np.concatenate([one.weights * np.exp(one.log_value - total) for one in found])
+            thetas = self._thetas(self._coordinates(u, np.vstack([one.points for one in found])))[0]
+            counted = weights > 1e-6 / len(weights)
+            links = self._life.validated_link(np.ascontiguousarray(thetas[counted]))
+            lives = quantiles_of(links[:, 0], weights[counted])
+        return Node(u, total, lives, smooth=all(one.rounds == 1 for one in found))
 
-    def _proposal(self, u: float) -> Proposal:
+    def _integral(self, u: float, part: int) -> Integral | None:
+        known = self._found[part]
+        density = partial(self.log_density, u, part=part)
+        found = integrate(density, self._proposal(u, part), self._count)
+        if found and found.log_value > -np.inf:
+            known[u] = found
+        return found
+
+    def _proposal(self, u: float, part: int) -> Proposal:
         """That of the nearest node, moved along the line through the two nearest."""
-        nearest = sorted(self._found, key=lambda known: abs(known - u))[:2]
+        known = self._found[part]
+        nearest = sorted(known, key=lambda other: abs(other - u))[:2]
+        if not nearest and len(self._found) > 1 and self.size:  # The draws may have none there.
+            start = np.r_[u, np.median(self._draws[:, 1:], axis=0)]
+            top, root = self._climbed(start, self._axes[1:], part)
+            scores = np.random.default_rng(0).normal(size=(_MOST_DRAWS, self.size))
+            return Proposal.around((top + 1.2 * scores @ root.T)[:, 1:])
         if not nearest:
             offsets = self._draws - self._draws.mean(axis=0)
             slopes = offsets[:, 0] @ offsets[:, 1:] / (offsets[:, 0] @ offsets[:, 0])
             return Proposal.around(self._draws[:, 1:] - np.outer(self._draws[:, 0] - u, slopes))
-        slopes, each = self.normal.slopes, [self._found[known] for known in nearest]
+        slopes, each = self.normal.slopes * (len(self._found) == 1), [known[k] for k in nearest]
         if len(each) == 2:
             first, second = (found.weights @ found.points for found in each)
             slopes = (first - second) / (nearest[0] - nearest[1])

@@ -90,7 +90,11 @@ def check(core: Core, margin: Margin, thetas: Array) -> Check:
         _p_value(margin.density, grid.u, weights),
         weights @ (grid.u - weights @ grid.u) ** 2,
     )
-    worth = np.nan if tempered else failures * _precision(margin.density) * variance
+    top = grid.u[grid.log_likelihood > -0.5]
+    # A variance that a long tail sets says nothing of how much one failure tells.
+    lopsided = variance > np.ptp(top) ** 2 or np.ptp(top) > np.ptp(grid.u) / 2
+    lopsided &= not np.isfinite(margin.support).all()
+    worth = np.nan if tempered or lopsided else failures * _precision(margin.density) * variance
     levels = np.array([0.05, 0.95])
     ours, theirs = (
         " to ".join(map(number, margin.unlink(ends)))
@@ -104,6 +108,8 @@ def check(core: Core, margin: Margin, thetas: Array) -> Check:
     )
     if tempered:
         finding += " They do not bound it alone, so the default prior tempers them here."
+    elif lopsided:
+        finding += " Their likelihood is too far from normal to give its worth in failures."
     else:
         count = f"{worth:,.0f}" if worth >= 10 else f"{worth:.2g}"
         finding += f" It is worth {count} failures, beside the test's {failures:,}."

@@ -4,7 +4,7 @@ Both are worked out at a few nodes in u, the parameter's link, and interpolated.
 parameter then costs only a sum. The nodes reach farther whenever a prior needs them to.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -22,7 +22,10 @@ SCORES = np.linspace(-3.5, 3.5, 71)  # Life's quantiles are kept at these normal
 _KNOTS = ndtr(np.linspace(-7.5, 7.5, 151))  # Each prior is resolved at these of its quantiles.
 _CELLS, _COARSER = 60, 4  # Between two nodes; and how many of them make one for life's quantiles.
 _DEPTH = 11.0  # The fall in log-likelihood at which the nodes first stop.
-_FIRST_NODES, _MOST_NODES, _HALVINGS = 14, 45, 4  # On each side.
+_FIRST_NODES, _MOST_NODES, _HALVINGS = 14, 90, 5  # The first is for each side.
+_CLIFF = 25.0  # A stride over which the log-likelihood falls by more is shortened.
+_TOLERANCE, _HOPELESS = 0.08, 25.0  # For `_doubts`; and the most that may be left of one.
+_GAPS = 2000  # No gap is halved that is narrower than this part of the whole.
 _OUTSIDE = 1e-3  # The share of a posterior that may lie beyond the nodes.
 
 
@@ -126,6 +129,10 @@ class Grid:
 
     def life_quantiles(self, posterior: Weighed, levels: Array) -> Array:
         """Of log life, under a posterior of u."""
+        if np.ptp(self.lives, axis=1).max() < 1e-6:  # The parameter fixes life.
+            lives = np.interp(posterior.u, self.u, self.lives[:, 0])
+            order, weights = lives.argsort(), posterior.weights
+            return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, lives[order])
         coarse = self.u[::_COARSER]
         places = np.interp(posterior.u, coarse, range(coarse.size)).clip(max=coarse.size - 1.001)
         left, share = places.astype(int), places % 1
@@ -137,6 +144,25 @@ class Grid:
         lives, lines, shares = self._sorted_lives
         weights = masses[lines] * shares
         return np.interp(levels, np.cumsum(weights) - weights / 2, lives)
+
+
+def _doubts(nodes: Sequence[Node]) -> Array:
+    """For each gap, how far the parabolas from its two sides differ in its middle; 1 is tolerable.
+
+    Life's quantiles are measured in their own spread. More is allowed where the likelihood is low.
+    """
+    u, heights = np.array([node[:2] for node in nodes]).T
+    values, units = heights[:, None], np.ones((u.size, 1))
+    if nodes[0].lives.size:
+        lives = np.array([np.interp([-1, 0, 1], SCORES, node.lives) for node in nodes])
+        spreads = (lives[:, 2:] - lives[:, :1]) / 2 + 0.02
+        values, units = np.hstack([values, lives]), np.hstack([units, spreads.repeat(3, axis=1)])
+    gaps = np.diff(u)[:, None]
+    bends = np.diff(np.diff(values, axis=0) / gaps, axis=0) / (gaps[1:] + gaps[:-1])
+    changes = np.abs(np.diff(bends, axis=0))[np.arange(-1, u.size - 2).clip(0, u.size - 4)]
+    errors = (changes * gaps**2 / 4 / np.minimum(units[1:], units[:-1])).max(axis=1)
+    depths = heights.max() - np.maximum(heights[1:], heights[:-1])
+    return errors / (_TOLERANCE * (1 + depths / 2)) * (gaps[:, 0] > np.ptp(u) / _GAPS)
 
 
 class Curves:
@@ -156,16 +182,16 @@ class Curves:
         self._name, self._node, self._limits = name, node, limits
         if (first := node(start)) is None or first.log_likelihood == -np.inf:
             raise self._unreliable()
-        self._sides, self._steps = ([first], [first]), [-step, step]
+        self._nodes, self._steps = [first], [-step, step]
         self._ended, self._walled = [False, False], [False, False]
-        for _ in range(_FIRST_NODES):
+        for count in range(_FIRST_NODES):
             top = max(known.log_likelihood for known in self._nodes)
-            for side, nodes in enumerate(self._sides):
-                if len(nodes) < 3 or nodes[-1].log_likelihood > top - _DEPTH:
+            for side in (0, 1):
+                if count < 2 or self._nodes[-side].log_likelihood > top - _DEPTH:
                     self._advance(side)
         if len(self._nodes) < 4:
             raise self._unreliable()
-        self.grid = self._grid()
+        self.grid = self._refined()
 
     def _unreliable(self) -> FitError:
         return FitError(
@@ -176,22 +202,28 @@ class Curves:
             parameter=self._name,
         )
 
-    @property
-    def _nodes(self) -> tuple[Node, ...]:
-        return (*self._sides[0][:0:-1], *self._sides[1])
-
-    def _grid(self) -> Grid:
-        return Grid(self._nodes, (self._walled[0], self._walled[1]))
+    def _refined(self) -> Grid:
+        """The grid, once each gap in which the curves are in doubt has been halved."""
+        while (doubts := _doubts(self._nodes)).max() > 1 and len(self._nodes) < _MOST_NODES:
+            k = int(doubts.argmax())
+            node = self._node((self._nodes[k].u + self._nodes[k + 1].u) / 2)
+            if node is None or node.log_likelihood == -np.inf:
+                break
+            self._nodes.insert(k + 1, node)
+        if doubts.max() > _HOPELESS:
+            raise self._unreliable()
+        return Grid(tuple(self._nodes), (self._walled[0], self._walled[1]))
 
     def _advance(self, side: int) -> bool:
         """Add a node on one side, if one can be added."""
-        nodes, node = self._sides[side], None
-        if self._ended[side] or len(nodes) > _MOST_NODES or nodes[-1].u == self._limits[side]:
+        last, node = self._nodes[-side], None
+        if self._ended[side] or len(self._nodes) > _MOST_NODES or last.u == self._limits[side]:
             return False
+        cliff = _CLIFF + max(known.log_likelihood for known in self._nodes) - last.log_likelihood
         for _ in range(_HALVINGS):
-            node = self._node(float(np.clip(nodes[-1].u + self._steps[side], *self._limits)))
-            if node is not None and node.log_likelihood > -np.inf:
-                nodes.append(node)
+            node = self._node(float(np.clip(last.u + self._steps[side], *self._limits)))
+            if node is not None and node.log_likelihood > last.log_likelihood - cliff:
+                self._nodes.insert(side * len(self._nodes), node)
                 self._steps[side] *= self._growth(side)
                 return True
             self._steps[side] /= 2 if node is None else 3
@@ -216,7 +248,7 @@ class Curves:
             side := self.grid.shortfall(found := self.grid.weigh(prior, more(self.grid)))
         ) is not None:
             advanced, before = self._advance(side), self.grid.walled
-            self.grid = self._grid()
+            self.grid = self._refined()
             if not advanced and self.grid.walled == before:
                 raise FitError(
                     f"this prior puts the posterior of {self._name} where its likelihood could "

@@ -58,7 +58,7 @@ def sentences(
         return f"the requirement is {word} (probability {percent(chance, estimated=True)}): {text}"
 
     lines = [f"Under the stated prior, {answer(found.stated)}."]
-    if found.vague is not None:
+    if found.vague is not None and not np.allclose(found.vague, found.stated, equal_nan=True):
         lines.append(f"Under the vague prior, {answer(found.vague)}.")
     if require is None:
         return [*lines, "Give require= to see where a verdict tips."]

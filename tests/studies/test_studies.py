@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import preliz as pz
+import pytensor.tensor as pt
 import pytest
 from helpers import ARRHENIUS, USE, assert_round_trip, case, dataset, motorettes, reference
 from scipy import stats
@@ -127,6 +128,51 @@ def test_a_study_of_sigma_or_of_the_shape_agrees_with_the_grid():
         np.testing.assert_allclose(found, list(map(expected, others)), atol=0.01)
 
 
+def test_a_uniform_prior_keeps_its_bounds():
+    found = study_of("motorettes").under({"low": pz.Uniform(0.605, 0.805)})["probability"].item()
+    expected = on_the_grid(lambda b, s: stats.uniform.logpdf(b, 0.605, 0.2) + usual_sigma(s))
+    assert found == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("by_preliz", [False, True])
+def test_a_study_finds_a_mode_of_another_prior_that_the_posterior_has_let_go(by_preliz):
+    own, vague = pz.Normal(0.5, 0.02), pz.Normal(0.9, 0.2)
+    slope = ba.robust({"celsius": own}, 0.99, {"celsius": vague})
+    model = stated("motorettes", pz.Mixture([own, vague], [0.99, 0.01]) if by_preliz else slope)
+    study = model.sample(random_seed=1).prior_study("sigma", USE, (12_000, 0.9))
+
+    def log_prior(b, s):
+        density = 0.99 * stats.norm.pdf(b, 0.5, 0.02) + 0.01 * stats.norm.pdf(b, 0.9, 0.2)
+        return np.log(density) + stats.norm.logpdf(s, -0.3, 0.1)
+
+    found = study.under({"wide": pz.LogNormal(-0.3, 0.1)})["probability"].item()
+    assert found == pytest.approx(on_the_grid(log_prior, 12_000), abs=0.01)
+
+
+def test_where_the_likelihood_is_level_the_curves_follow_life():
+    data = {
+        "time": [1000] * 19 + [700],
+        "failed": [0] * 19 + [1],
+        "celsius": [150] * 10 + [190] * 10,
+    }
+    priors = {"celsius": pz.Normal(0.7, 0.1), "sigma": pz.LogNormal(-0.7, 0.3)}
+    model, other = ba.ConstantStress(data, "weibull", ARRHENIUS, priors=priors), pz.Normal(0.4, 0.1)
+    study = model.sample(random_seed=1).prior_study("celsius", USE, (5000, 0.9))
+    refit = model.with_priors(priors | {"celsius": other}).sample(6000, random_seed=1)
+    chance = refit.meets(5000, 0.9, USE)
+    assert study.under({1: other})["probability"].item() == pytest.approx(
+        chance, abs=4 * chance.mcse
+    )
+
+
+def test_a_gross_conflict_has_one_p_value_whatever_the_seed():
+    model = motorettes(priors={"celsius": ba.Between(0.45, 0.6)})
+    posteriors = [model.sample(random_seed=seed) for seed in range(5)]
+    assert all("prior_conflict" in [note.code for note in one.warnings] for one in posteriors)
+    p_values = [one.prior_check()["p_value"].item() for one in posteriors]
+    np.testing.assert_allclose(p_values, p_values[0], rtol=0.1)
+
+
 def copula(b, s):
     """A gamma slope and a lognormal sigma, whose normal scores have the correlation 0.7."""
     margin = stats.gamma(60, scale=1 / 60)
@@ -149,6 +195,8 @@ def test_correlated_priors_agree_with_the_grid_and_survive_saving(tmp_path):
     study = posterior.prior_study("celsius", USE, (22_000, 0.9))
     assert study.probability == pytest.approx(expected, abs=0.01)
     assert "correlat" in repr(model)
+    with pytest.warns(ba.FitWarning, match="was joint with sigma"):
+        posterior.reweight({"celsius": pz.Gamma(60, 60)})
 
 
 def test_the_graph_of_joint_priors_has_the_models_log_prior():
@@ -162,7 +210,8 @@ def test_the_graph_of_joint_priors_has_the_models_log_prior():
         for variable in graph.free_RVs:
             value, transform = values[variable.name].item(), graph.rvs_to_transforms[variable]
             if transform is not None:
-                value = transform.forward(value, *variable.owner.inputs).eval(mode="FAST_COMPILE")
+                value = pt.as_tensor(transform.forward(value, *variable.owner.inputs))
+                value = value.eval(mode="FAST_COMPILE")
             point[graph.rvs_to_values[variable].name] = value
         own = [
             idata[group].to_dataset().isel(chain=0, draw=draw)

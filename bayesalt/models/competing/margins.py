@@ -1,7 +1,9 @@
 """The modes' priors, one at a time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from bayesalt.core.parameters import Support
 from bayesalt.errors import unknown
 from bayesalt.models.competing.naming import by_mode, naming
 from bayesalt.models.regression.core import BuiltinCore
-from bayesalt.models.regression.margins import KernelMargins
+from bayesalt.models.regression.margins import KernelMargins, conditionals
 from bayesalt.parts.priors import LifePrior
 
 
@@ -55,11 +57,12 @@ class ModeMargins(NamedTuple):
             each[mode] = getattr(own, method)
             return lambda lines: np.hstack([each[k](x) for k, x in self._split(lines).items()])
 
-        def log_conditional(x: Array) -> Array:
-            split = self._split(x)
-            rest = (np.logaddexp.reduce(prior.log_shares(split[k])) for k, prior in others.items())
-            return sum(rest, own.log_conditional(split[mode]))
+        def log_part(chosen: Sequence[Callable[[Array], Array]], x: Array) -> Array:
+            return np.sum([part(own) for part, own in zip(chosen, self._split(x).values())], axis=0)
 
+        parts = [
+            own.log_conditionals if k == mode else conditionals(others[k], None) for k in self.parts
+        ]
         ranges = [own.ranges if k == mode else others[k].ranges for k in self.parts]
         before = sum(low.size for low, _ in ranges[: list(self.parts).index(mode)])
         mixture = own.mixture
@@ -71,6 +74,6 @@ class ModeMargins(NamedTuple):
             to_theta=side_by_side("to_theta"),
             locate=side_by_side("locate"),
             ranges=Support(*np.hstack(ranges)),
-            log_conditional=log_conditional,
+            log_conditionals=[partial(log_part, chosen) for chosen in product(*parts)],
             mixture=mixture and (mixture[0], lambda x: mixture[1](self._split(x)[mode])),
         )

@@ -97,7 +97,7 @@ class TracedMargins:
             to_theta=np.asarray,
             locate=np.asarray,
             ranges=Support(np.full(size, -np.inf), np.full(size, np.inf)),
-            log_conditional=log_conditional,
+            log_conditionals=[log_conditional],
             mixture=first_part(stated, lambda x: value(x[:, slot])) if stated else None,
         )
 

@@ -1,7 +1,10 @@
 """A built-in model's priors, one at a time."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +13,14 @@ from scipy.special import log_softmax, softmax
 from bayesalt.common.arguments import Array
 from bayesalt.core.margins import Margin, first_part
 from bayesalt.core.parameters import Support
-from bayesalt.errors import DataError, FitError, unknown
+from bayesalt.errors import DataError, FitError, Note, listing, unknown, warn
 from bayesalt.models.regression.joint_prior import KernelPriors
 from bayesalt.models.regression.parameters import Parameter
 from bayesalt.models.regression.priors import blank_prior, by_name
 from bayesalt.parts.conditions import parse
 from bayesalt.parts.densities import Density, mixture_of, transformed
 from bayesalt.parts.joint_priors import innermost
-from bayesalt.parts.priors import LifePrior, Prior, Robust, StudentT, stated_only
+from bayesalt.parts.priors import Correlated, LifePrior, Prior, Robust, StudentT, stated_only
 from bayesalt.sampling.coordinates import Coordinates
 
 
@@ -42,6 +45,19 @@ class KernelMargins(NamedTuple):
         return named[name].slot if name in named else 0
 
     def replaced(self, priors: Mapping[str, Any]) -> dict[str, Any]:
+        taken, stated = set(map(self._slot, priors)), self.prior.stated
+        for name, given in stated.items():
+            group = given.group if isinstance(given, Robust | Correlated) else ()
+            left = [key for key in group if key in stated and self._slot(key) not in taken]
+            if left and self._slot(name) in taken:
+                text = (
+                    f"The prior for {name} was joint with {listing(left)}, and the new one is "
+                    "independent. A prior study's under() keeps such a dependence."
+                )
+                warn([Note(text, "joint_prior_split", name)])
+        return self._with(priors)
+
+    def _with(self, priors: Mapping[str, Any]) -> dict[str, Any]:
         kept = stated_only(self.prior.stated)
         assert isinstance(kept, Mapping)
         if self.prior.flat:
@@ -70,7 +86,7 @@ class KernelMargins(NamedTuple):
         def usual() -> Density | None:
             key = {own.name: replace(quantile, prior=None) if own.name == "life" else None}
             try:
-                found = _margin_of(KernelPriors(prior.structure, self.replaced(key)), slot)
+                found = _margin_of(KernelPriors(prior.structure, self._with(key)), slot)
             except DataError:
                 return None
             return found and _of_value(found, blank)
@@ -88,7 +104,7 @@ class KernelMargins(NamedTuple):
             to_theta=prior.coordinates.to_theta,
             locate=prior.coordinates.locate,
             ranges=Support(*prior.ranges),
-            log_conditional=_conditional(prior, slot),
+            log_conditionals=conditionals(prior, slot),
             mixture=_mixture(prior, slot),
         )
 
@@ -118,7 +134,7 @@ class KernelMargins(NamedTuple):
         if name == "life":
             assert life is not None
             stand_in = replace(life, prior=stand_in)
-        other = KernelPriors(structure, self.replaced({name: stand_in}))
+        other = KernelPriors(structure, self._with({name: stand_in}))
         return other, other.prior_parameters[slot]
 
 
@@ -166,25 +182,35 @@ def _margin_of(prior: KernelPriors, slot: int) -> Density | None:
     return mixture_of(parts, np.array([branch.choice.weight for branch in prior.possible]))
 
 
-def _conditional(prior: KernelPriors, slot: int) -> Callable[[Array], Array]:
-    """The others' density given one entry, which holds even where that entry's own prior is 0."""
-    branches, proper = prior.possible, prior.each[slot].proper
-    margins = [_own_margin(prior, own, slot) for _, _, own in branches] if proper else []
+def conditionals(prior: KernelPriors, slot: int | None) -> list[Callable[[Array], Array]]:
+    """`Margin.log_conditionals`, which hold even where that entry's own prior is 0.
+
+    With no entry given, they are the parts of the whole prior.
+    """
+    branches, held = prior.possible, [] if slot is None else [slot]
+    margins = [
+        _own_margin(prior, b.coordinates, i) for b in branches for i in held if prior.each[i].proper
+    ]
     log_weights = np.log([[branch.choice.weight] for branch in branches])
 
-    def log_conditional(x: Array) -> Array:
-        parts = []
-        for k, (_, _, own) in enumerate(branches):
-            terms = own.log_terms(x)
-            carried = own.mean_coefficients[slot].any() and not own.priors[slot].default
-            terms[:, slot] = terms[:, slot] - margins[k].logpdf(x[:, slot]) if carried else 0.0
-            parts.append(terms.sum(axis=1) + own.log_copula(x))
-        if len(parts) == 1:
-            return parts[0]
-        heights = np.array([margin.logpdf(x[:, slot]) for margin in margins] or 0.0).clip(-1e9)
-        return np.logaddexp.reduce(parts + log_softmax(log_weights + heights, axis=0))
+    def log_part(k: int, weight: float, own: Coordinates, x: Array) -> Array:
+        terms, shares = own.log_terms(x), log_weights
+        for i in held:
+            carried = own.mean_coefficients[i].any() and not own.priors[i].default
+            terms[:, i] = terms[:, i] - margins[k].logpdf(x[:, i]) if carried else 0.0
+            if len(margins) > 1:
+                heights = np.array([margin.logpdf(x[:, i]) for margin in margins]).clip(-1e9)
+                shares = log_softmax(log_weights + heights, axis=0)
+        return terms.sum(axis=1) + own.log_copula(x) + shares[k] + np.log(weight)
 
-    return log_conditional
+    found: list[Callable[[Array], Array]] = []
+    for k, (_, _, own) in enumerate(branches):
+        each = [[(1.0, p)] if i == slot else p.components() for i, p in enumerate(own.priors)]
+        for combination in product(*each):
+            weights, parts = zip(*combination)
+            part = own if all(len(one) == 1 for one in each) else replace(own, priors=parts)
+            found.append(partial(log_part, k, math.prod(weights), part))
+    return found
 
 
 def _mixture(prior: KernelPriors, slot: int) -> tuple[float, Callable[[Array], Array]] | None:
