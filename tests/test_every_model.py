@@ -175,7 +175,12 @@ def studied(model, kind):
     return name, ba.Between(estimate - 0.5 * spread, estimate + 1.5 * spread)
 
 
-STUDIED = {"custom lots": "slope", "modes": "oxide::celsius"}
+STUDIED = {
+    "fixed": "celsius:volts",
+    "gumbel": "beta1",
+    "custom lots": "slope",
+    "modes": "oxide::celsius",
+}
 
 
 def test_every_study_of_a_prior_agrees_with_a_refit(models, kind):

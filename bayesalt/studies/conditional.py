@@ -10,7 +10,7 @@ from bayesalt.core.core import Core
 from bayesalt.core.margins import Margin
 from bayesalt.solvers.newton import spectrum
 from bayesalt.solvers.quantity import Quantity
-from bayesalt.studies.curves import Node, quantiles_of
+from bayesalt.studies.curves import Node
 from bayesalt.studies.importance import Integral, Proposal, integrate
 
 _MOST_DRAWS = 1000  # Of the posterior, for a first proposal.
@@ -140,15 +140,16 @@ class Conditional:
         if None in each:
             return None
         if not (found := [one for one in each if one and one.log_value > -np.inf]):
-            return Node(u, -np.inf, np.empty(0))
-        total, lives = np.logaddexp.reduce([one.log_value for one in found]), np.empty(0)
-        if self._life is not None:
-            weights = np.concatenate([one.weights * np.exp(one.log_value - total) for one in found])
-            thetas = self._thetas(self._coordinates(u, np.vstack([one.points for one in found])))[0]
-            counted = weights > 1e-6 / len(weights)
-            links = self._life.validated_link(np.ascontiguousarray(thetas[counted]))
-            lives = quantiles_of(links[:, 0], weights[counted])
-        return Node(u, total, lives, smooth=all(one.rounds == 1 for one in found))
+            return Node(u, -np.inf)
+        total = np.logaddexp.reduce([one.log_value for one in found])
+        node = Node(u, total, smooth=all(one.rounds == 1 for one in found))
+        if self._life is None:
+            return node
+        weights = np.concatenate([one.weights * np.exp(one.log_value - total) for one in found])
+        thetas = self._thetas(self._coordinates(u, np.vstack([one.points for one in found])))[0]
+        counted = weights > 1e-6 / len(weights)
+        links = self._life.validated_link(np.ascontiguousarray(thetas[counted]))
+        return node.with_lives(links[:, 0], weights[counted])
 
     def _integral(self, u: float, part: int) -> Integral | None:
         known = self._found[part]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bayesalt.common.arguments import Array
 from bayesalt.errors import FitError
@@ -30,22 +30,27 @@ _OUTSIDE = 1e-3  # The share of a posterior that may lie beyond the nodes.
 
 
 class Node(NamedTuple):
-    """The log-likelihood at u, and log life's quantiles at `SCORES`, if they are wanted.
+    """The log-likelihood at u, and log life's distribution there, if that is wanted.
 
-    It is ``smooth`` if it was where its neighbours foretold, so that strides may grow.
+    Attributes
+    ----------
+    lives, cdf
+        Log life's quantiles at `SCORES`; and its values in order, above their cumulative weights.
+    smooth
+        Whether it was where its neighbours foretold, so that strides may grow.
     """
 
     u: float
     log_likelihood: float
-    lives: Array
+    lives: Array = np.empty(0)
+    cdf: Array = np.empty((2, 0))
     smooth: bool = True
 
-
-def quantiles_of(log_lives: Array, weights: Array) -> Array:
-    """`Node.lives`, from weighted values."""
-    order = np.argsort(log_lives)
-    middles = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
-    return np.interp(ndtr(SCORES), middles, log_lives[order].clip(-LOG_HUGE, LOG_HUGE))
+    def with_lives(self, log_lives: Array, weights: Array) -> "Node":
+        order = np.argsort(log_lives)
+        middles = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+        cdf = np.array([log_lives[order].clip(-LOG_HUGE, LOG_HUGE), middles])
+        return self._replace(lives=np.interp(ndtr(SCORES), middles, cdf[0]), cdf=cdf)
 
 
 class Weighed(NamedTuple):
@@ -93,7 +98,15 @@ class Grid:
         low, high = np.where(k == SCORES.size, k - 11, (k - 1).clip(0)), np.where(k, k, 10)
         high = high.clip(max=SCORES.size - 1)
         below, above = gaps[lines, low], gaps[lines, high]
-        return (SCORES[high] - SCORES[low]) * below / (above - below) - SCORES[low]
+        scores = (SCORES[high] - SCORES[low]) * below / (above - below) - SCORES[low]
+        # Quantiles are too coarse between two modes, so each node's own probability corrects them.
+        errors = [
+            -ndtri(np.interp(log_time, *node.cdf)) - score
+            if node.lives[0] < log_time < node.lives[-1]
+            else 0.0
+            for node, score in zip(self.nodes, scores[::_CELLS])
+        ]
+        return scores + np.interp(self.u, self.u[::_CELLS], errors)
 
     @np.errstate(all="ignore")
     def weigh(self, prior: Density, more: Array) -> Weighed:

@@ -10,7 +10,7 @@ from bayesalt.models.ordered.quantities import RateQuantities
 from bayesalt.models.ordered.structure import JEFFREYS, OrderedStructure
 from bayesalt.parts.conditions import At
 from bayesalt.parts.priors import Prior
-from bayesalt.studies.curves import Curves, Node, quantiles_of
+from bayesalt.studies.curves import Curves, Node
 
 _DRAWS, _STEP = 4000, 0.4
 _LIMITS = float(np.log(0.01)), float(np.log(1e4))
@@ -39,7 +39,7 @@ def refitted_curves(
             spare = quantities.reliability(horizon, at).link(rates)[:, 0] - (1 - p)
         # Lives beyond the horizon are not known, but the survival there puts them in order.
         lives = np.where(np.isfinite(lives), lives, np.log(horizon) + spare)
-        return Node(u, log_mass(*after) - log_mass(a, b), quantiles_of(lives, np.ones(_DRAWS)))
+        return Node(u, log_mass(*after) - log_mass(a, b)).with_lives(lives, np.ones(_DRAWS))
 
     value = float(stated[name][0])
     scalar = Scalar(
