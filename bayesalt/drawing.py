@@ -185,6 +185,7 @@ def _add_fonts(ax: Axes) -> None:
     """Matplotlib's own font lacks Chinese, Japanese and Korean: fall back on any that has them."""
     legend = ax.get_legend()
     texts = [ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else ())]
+    texts += [tick.label1 for axis in (ax.xaxis, ax.yaxis) for tick in axis.majorTicks]
     texts += [child for child in ax.get_children() if isinstance(child, Text)]
     if foreign := [text for text in texts if max(text.get_text(), default=" ") >= "\u2e80"]:
         names = sorted({font.name for font in fontManager.ttflist if _CJK.search(font.name)})

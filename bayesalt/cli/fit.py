@@ -27,7 +27,8 @@ def fit(flags: Namespace) -> str:
     _require_apart(flags)
     with warnings.catch_warnings(action="ignore"), collected(DataWarning, FitWarning) as found:
         model = build_model(flags)
-        factors, stated = core_of(model).life.factors, use_conditions(flags)
+        factors = core_of(model).life.factors
+        stated = use_conditions(flags, factors)
         given: list[At] = [*stated] or [factors.use]
         uses = [at for use in given if (at := factors.use_for(use, mission)) is not None]
         places = list(map(factors.conditions, uses))

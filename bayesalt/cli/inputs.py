@@ -9,9 +9,11 @@ from typing import Any, cast
 import numpy as np
 
 from bayesalt import datasets
+from bayesalt.cli.values import level_list
 from bayesalt.data import files
 from bayesalt.data.cells import Sheet, text_of
-from bayesalt.data.lifedata import LifeData, match, missing_value
+from bayesalt.data.labels import are_codes
+from bayesalt.data.lifedata import LifeData, match
 from bayesalt.data.reader import read
 from bayesalt.errors import DataError, listing
 from bayesalt.fits.model import Model
@@ -24,6 +26,7 @@ from bayesalt.models.setup import Schedules
 from bayesalt.models.step import StepStress
 from bayesalt.models.wu.model import ExponentialStepStress
 from bayesalt.output.storage import load
+from bayesalt.parts.factors import Factors
 from bayesalt.parts.priors import Between
 from bayesalt.parts.relations import RELATIONS
 from bayesalt.parts.schedules import Ramp, Schedule, Steps
@@ -64,13 +67,20 @@ def _once_each[T](flag: str, pairs: list[tuple[str, T]]) -> dict[str, T]:
     return dict(pairs)
 
 
-def use_conditions(flags: Namespace) -> list[dict[str, Any]]:
+def use_conditions(flags: Namespace, factors: Factors) -> list[dict[str, Any]]:
     """A stress has several values if they have commas between, or if its name comes again."""
     values: dict[str, list[float | str]] = {}
+    worded = [name for name, seen in factors.seen.items() if seen.dtype == object]
     for name, text in flags.use:
         parts = [_value(part) for part in text.split(",")]
         if not all(isinstance(part, float) for part in parts):  # A label may hold a comma.
             parts = [text]
+        elif match(name, worded) or any(match(label, [name]) for label in worded):
+            parts = (
+                [text]
+                if any(text in factors.seen[label] for label in worded)
+                else [*text.split(",")]
+            )
         elif re.search(r",0\d", text):
             raise DataError(f"--use {name}={text}: commas part several values, not thousands")
         known = next((key for key in values if key.lower() == name.lower()), name)
@@ -96,6 +106,11 @@ def _stress(text: str) -> tuple[str, str]:
 def stress_relations(texts: list[str]) -> dict[str, str]:
     """The values of ``--stress``, by name."""
     return _once_each("--stress", [_stress(text) for text in texts])
+
+
+def is_categorical(flags: Namespace, name: str) -> bool:
+    relations = stress_relations(flags.stress)
+    return relations.get(match(name, relations) or "", "").lower() == "categorical"
 
 
 def stated_priors(pairs: list[tuple[str, str]]) -> dict[str, Between]:
@@ -133,18 +148,20 @@ def _schedule(flags: Namespace) -> Schedules | None:
     if flags.schedule:
         if flags.changes or flags.levels:
             raise DataError("give the schedule either by --schedule, or by --changes and --levels")
-        return _schedule_file(flags.schedule, flags.ramp, flags.decimal)
+        return _schedule_file(flags)
     if flags.ramp:
         raise DataError("--ramp applies to a --schedule file")
     if not flags.changes and not flags.levels:
         return None
     levels = _once_each(
-        "--levels", [(name, [_value(v) for v in text.split(",")]) for name, text in flags.levels]
+        "--levels",
+        [(name, level_list(text, is_categorical(flags, name))) for name, text in flags.levels],
     )
     return Steps(flags.changes or (), period=None, **levels)
 
 
-def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedules:
+def _schedule_file(flags: Namespace) -> Schedules:
+    path, ramp, decimal = flags.schedule, flags.ramp, flags.decimal
     sheet = Sheet(
         files.load(path, lambda text: match("start", [text]) is not None, None, None), decimal
     )
@@ -157,11 +174,14 @@ def _schedule_file(path: str, ramp: bool, decimal: str | None) -> Schedules:
     for name, cells in sheet.columns.items():
         labels = cells.categories()
         if (empty := np.array([label is None for label in labels])).any():
-            raise missing_value(f"the schedule file, {cells.place(int(empty.argmax()))}")
+            where = cells.place(int(empty.argmax()))
+            raise DataError(f"the schedule file, {where}: the value is missing. Fill it in")
         numeric = name == start or (
             name != naming and any(values for _, values in cells.written.values())
         )
         columns[name] = sheet.numbers(name).values if numeric or not cells.written else labels
+        if numeric and is_categorical(flags, name) and are_codes(cells, columns[name], True):
+            columns[name] = labels
     starts = columns.pop(start)
     names = columns.pop(naming) if naming else np.zeros(starts.size)
     schedules: dict[Hashable, Schedule] = {}

@@ -4,7 +4,8 @@ from argparse import Namespace
 from typing import Any
 
 from bayesalt.cli.as_json import as_json
-from bayesalt.cli.inputs import stated_priors, stress_relations
+from bayesalt.cli.inputs import is_categorical, stated_priors, stress_relations
+from bayesalt.cli.values import level_list
 from bayesalt.common.display import table_text, warnings_text
 from bayesalt.data import arrays
 from bayesalt.errors import DataError, DataWarning, FitWarning, collected
@@ -24,16 +25,13 @@ def _given(flags: Namespace, names: list[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(flags, name)) not in (None, [])}
 
 
-def _named(flag: str, pairs: list[tuple[str, str]]) -> dict[str, Any]:
+def _named(flags: Namespace, flag: str, pairs: list[tuple[str, str]]) -> dict[str, Any]:
     """By name: a number, a label, or a list of either."""
     found: dict[str, Any] = {}
     for name, text in pairs:
         if name in found:
             raise DataError(f"{flag} gives {name} twice")
-        try:
-            values: list[Any] = [float(part) for part in text.split(",")]
-        except ValueError:
-            values = text.split(",")
+        values = level_list(text, is_categorical(flags, name))
         found[name] = values if len(values) > 1 else values[0]
     return found
 
@@ -51,12 +49,12 @@ def _beliefs(flags: Namespace) -> dict[str, Any]:
             "give one of: planning values by --value, or by --values-from; or priors, by --prior "
             "or --prior-from"
         )
-    stated: dict[str, Any] = _named("--value", flags.value) or stated_priors(flags.prior)
+    stated: dict[str, Any] = _named(flags, "--value", flags.value) or stated_priors(flags.prior)
     if "life" in stated:
         if flags.stress and not flags.life_at:
             raise DataError("life needs the stress at which it is stated: --life-at NAME=VALUE")
         p = 0.5 if flags.life_p is None else flags.life_p
-        stated["life"] = LifePrior(p, _named("--life-at", flags.life_at), stated["life"])
+        stated["life"] = LifePrior(p, _named(flags, "--life-at", flags.life_at), stated["life"])
     else:
         _refuse(flags, ["life_at", "life_p"], "applies to --value life=... or --prior life=...")
     if flags.prior_from:
@@ -78,9 +76,9 @@ def _plan(planner: Planner, flags: Namespace) -> Plan:
             raise DataError("with --highest, give either one number of --units, or --se-log")
         return planner.optimize(
             next(iter(counts), None),
-            highest=_named("--highest", flags.highest),
+            highest=_named(flags, "--highest", flags.highest),
             kind=flags.kind or "optimum",
-            lowest=_named("--lowest", flags.lowest) or None,
+            lowest=_named(flags, "--lowest", flags.lowest) or None,
             se_log=flags.se_log,
         )
     _refuse(flags, ["kind", "lowest", "se_log"], "needs --highest, the most severe stress allowed")
@@ -88,7 +86,7 @@ def _plan(planner: Planner, flags: Namespace) -> Plan:
         raise DataError(
             "give --units, with --highest to find the best plan, or with --levels for your own"
         )
-    levels = _named("--levels", flags.levels)
+    levels = _named(flags, "--levels", flags.levels)
     if not flags.changes:
         _refuse(flags, ["ramp"], "needs --changes, the times at which it reaches each level")
         return planner.evaluate(arrays.plan(counts, **levels))
@@ -105,11 +103,11 @@ def plan(flags: Namespace) -> str:
         planner = Planner(
             flags.family,
             stress_relations(flags.stress),
-            use=_named("--use", flags.use),
+            use=_named(flags, "--use", flags.use),
             p=flags.p,
             duration=flags.duration,
             inspections=flags.inspections,
-            fixed=_named("--fix", flags.fix),
+            fixed=_named(flags, "--fix", flags.fix),
             rule=flags.rule,
             sigma_stress=flags.sigma_stress or None,
             interactions=[text.split(":") for text in flags.interaction],

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
+from bayesalt.data.cells import text_of
 from bayesalt.data.tables import (
     TOP,
     IsHeading,
@@ -31,6 +32,8 @@ def read_text(text: str, is_time: IsHeading | None) -> RawTable:
         lines = [lines[0], *((number, cells[1:]) for number, cells in lines[1:])]
     if delimiter == " ":
         lines = _aligned(lines, is_time)
+    elif delimiter == "\t":
+        lines = _lined_up(lines, is_time)
     table = table_of(lines, is_time)
     table.delimiter = delimiter if len(table.columns) > 1 else None
     return table
@@ -109,6 +112,46 @@ def _aligned(lines: list[Line], is_time: IsHeading | None) -> list[Line]:
                 "or save the file as CSV"
             )
     return [(number, names), *body]
+
+
+def _lined_up(lines: list[Line], is_time: IsHeading | None) -> list[Line]:
+    """With each run of tabs as one, if the runs only line the columns up for the eye."""
+    at, _ = find_header(lines[:TOP], is_time)
+    (number, header), body = lines[at], lines[at + 1 :]
+    named = _filled(header)
+    stray = [line for line in body if not set(_filled(line[1])) <= set(named)]
+    if not stray:
+        return lines
+    closed = [(row, [cells[i] for i in _filled(cells)]) for row, cells in lines[at:]]
+    rows = [cells for _, cells in closed[1:] if has_number(cells)]
+    if all(len(cells) == len(named) for cells in rows) and all(
+        len({has_number([cell]) for cell in column if text_of(cell)}) < 2
+        or _filled_alike(body, position)
+        for position, column in enumerate(zip(*rows))
+    ):
+        return closed
+    # A cell under no heading, while one under a heading is empty, may have slipped from there.
+    if all(len(_filled(cells)) <= len(named) for _, cells in stray) and any(
+        named[0] < i < named[-1] and i not in named for _, cells in stray for i in _filled(cells)
+    ):
+        raise DataError(
+            f"row {stray[0][0]} has a cell under no heading of row {number}, as if extra tabs "
+            "lined the columns up. Put one tab between cells, or write NA in each empty cell"
+        )
+    return lines
+
+
+def _filled(cells: Sequence[object]) -> list[int]:
+    return [i for i, cell in enumerate(cells) if not blank(cell)]
+
+
+def _filled_alike(body: list[Line], position: int) -> bool:
+    """Whether a column's numbers and words lie in the same places, so that no shift mixed them."""
+    places: dict[bool, set[int]] = {True: set(), False: set()}
+    for _, cells in body:
+        for i in _filled(cells)[position : position + 1]:
+            places[has_number([cells[i]])].add(i)
+    return bool(places[True] & places[False])
 
 
 def _has_row_names(text: str, lines: list[Line], delimiter: str) -> bool:

@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.data import modes
 from bayesalt.data import status as statuses
 from bayesalt.data.cells import Numbers, Sheet
-from bayesalt.data.lifedata import Coding, Guesses, LifeData, missing_value, row_name, take
+from bayesalt.data.lifedata import Coding, Guesses, LifeData, row_name, take
+from bayesalt.data.missing import dropped_notes, harm_of_dropping, missing_value
 from bayesalt.data.roles import Roles
 from bayesalt.data.status import BEFORE, FAILED, WITHIN, Codes
 from bayesalt.data.tables import Merged
 from bayesalt.data.units import opened, times_in
-from bayesalt.errors import DataError, listing
+from bayesalt.errors import DataError, Note, listing
 
 MAX_UNITS = 1e15  # Sums of counts stay exact in floating point.
 
@@ -57,7 +59,14 @@ def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> L
     columns = _Columns(sheet, roles.named)
     stand_ins = _open_ends(columns)
     _check_ranges(columns)
-    status, coding = _status(sheet, roles, codes)
+    coding: Coding | None = None
+    status: Array | None
+    if roles.mode and modes.tell_status(cells := sheet.columns[roles.mode], codes):
+        times, units = columns.get("time", np.nan), columns.get("count", 1.0)
+        status, doubts = modes.by_mode(cells, codes, times, units)
+    else:
+        status, coding = _status(sheet, roles, codes)
+        doubts = [*_tallies(sheet, roles), *_status_against_bounds(columns, status, roles)]
     lower, upper = _bounds(columns, status, roles.statuses[:1])
     if "time" in roles.named:
         columns.refuse(upper == 0, "time", "a failure's time must be positive, not {value:g}")
@@ -73,15 +82,25 @@ def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> L
         gaps[roles.statuses[0]] = np.isnan(upper)
     if "count" in roles.named:
         gaps[roles.named["count"]] = np.isnan(count)
-    for name, gap in gaps.items():
-        if gap.any() and not drop_missing:
-            hint = ". If an empty status has a meaning, state failed='' or survived=''"
-            where = sheet.columns[name].place(int(gap.argmax()))
-            raise missing_value(where, hint * (name in roles.statuses))
     missing = np.any(list(gaps.values()), axis=0)
+    if missing.any():
+        name, gap = next((name, gap) for name, gap in gaps.items() if gap.any())
+        where = sheet.columns[name].place(int(gap.argmax()))
+        failed = np.where(np.isnan(upper) | np.isnan(lower), np.nan, upper < np.inf)
+        if status is not None:
+            failed = np.where(np.isnan(failed), status.clip(max=FAILED), failed)
+        harm = harm_of_dropping(missing, failed, count)
+        if not drop_missing:
+            hint = ". A survivor's time is when it was last seen running" * int(failed[gap][0] != 1)
+            if name in roles.statuses:
+                hint = ". If an empty status has a meaning, state failed='' or survived=''"
+            elif name == roles.named.get("count"):
+                hint = ". One unit has the count 1"
+            raise missing_value(where, harm, hint)
+        doubts += dropped_notes(where, harm)
 
     idle = (lower == 0) & (upper == np.inf) & (count > 0)
-    notes = [*roles.notes, *stand_ins, *_error_values(columns, status)]
+    notes = [*roles.notes, *stand_ins, *doubts, *_error_values(columns, status)]
     if idle.any():
         where = row_name(sheet.labels, int(idle.argmax()))
         notes.append(
@@ -102,6 +121,11 @@ def read_long(sheet: Sheet, roles: Roles, codes: Codes, drop_missing: bool) -> L
         _labels=sheet.labels,
         _drop_missing=drop_missing,
         _not_numeric=not_numeric,
+        _typed={
+            name: raw.copy()
+            for name in roles.others
+            if _may_be_typed(raw := sheet.columns[name].raw)
+        },
         _flag_like=() if marked else tuple(roles.flag_like),
         _guesses=Guesses(
             spare=tuple(roles.free),
@@ -193,8 +217,6 @@ def _status(sheet: Sheet, roles: Roles, codes: Codes) -> tuple[Array | None, Cod
                 f"{codes.given[0]}= needs a status column: name it with status= (--status)"
             )
         return None, None
-    if roles.mode and not codes.given:
-        return statuses.by_mode(sheet.columns[roles.mode]), None
     if codes.given and len(roles.statuses) > 1:
         raise DataError(f"{listing(roles.statuses)} could each be the status: choose with status=")
     (first, coding), *rest = (
@@ -206,7 +228,44 @@ def _status(sheet: Sheet, roles: Roles, codes: Codes) -> tuple[Array | None, Cod
                 f"{sheet.columns[name].place(int(differ.argmax()))}: it contradicts column "
                 f"{roles.statuses[0]!r}. Choose the one that counts with status= (--status)"
             )
+        first = np.where((other == BEFORE) & (first == FAILED), BEFORE, first)
     return first, None if rest else coding
+
+
+def _tallies(sheet: Sheet, roles: Roles) -> list[Note]:
+    """Codes run from 0 or 1 up, where numbers of failures leave gaps."""
+    notes = []
+    for cells in (sheet.columns[name] for name in roles.statuses):
+        words = cells.words if statuses.could_be_tally(cells) else set()
+        if 2 < len(words) < max((int(statuses.word_of(word)) for word in words), default=0):
+            text = (
+                f"Column {cells.name!r} was read as a status, but looks like numbers of units. "
+                f"If it is, {statuses.AS_TALLY}. If it holds codes, head it 'status'."
+            )
+            notes.append(Note(text, "status_or_count"))
+    return notes
+
+
+def _status_against_bounds(columns: _Columns, status: Array | None, roles: Roles) -> list[Note]:
+    """Rows whose bounds were believed, though their status does not bear them out."""
+    if status is None or not {"lower", "upper"} <= columns.named.keys():
+        return []
+    low, high = columns.get("lower", np.nan), columns.get("upper", np.nan)
+    later = low > np.nan_to_num(columns.get("entry", 0.0))
+    doubts = {
+        "is left-censored, yet has a lower bound, and was read as failing between its bounds. If "
+        "it may have failed earlier, empty that bound": (status == BEFORE) & later & (low < high),
+        "is interval-censored, yet has equal bounds, and was read as an exact failure. Give the "
+        "readout before as its lower bound": (status == WITHIN) & (low == high),
+        "has equal bounds and no status, and was read as an exact failure. Fill the status in, "
+        "or state failed='' or survived=''": np.isnan(status) & (low == high),
+    }
+    cells = columns.sheet.columns[roles.statuses[0]]
+    return [
+        Note(f"In {cells.place(int(rows.argmax()))}, the unit {text}.", "status_and_bounds")
+        for text, rows in doubts.items()
+        if rows.any()
+    ]
 
 
 def _bounds(columns: _Columns, status: Array | None, source: list[str]) -> tuple[Array, Array]:
@@ -240,10 +299,18 @@ def _bounds(columns: _Columns, status: Array | None, source: list[str]) -> tuple
     upper = np.where(survived, np.inf, time.values)
     if status is not None:
         upper = np.where(np.isnan(said) & (time.marks == 0), np.nan, upper)
-    lower = np.where(bounded, np.nan_to_num(low), lower)
+    # Some tools write a censored unit's one time in both columns.
+    lower = np.where(
+        bounded, np.where((time.marks < 0) & (low == high), 0.0, np.nan_to_num(low)), lower
+    )
     upper = np.where(bounded, np.where(np.isnan(high) | (said == 0), np.inf, high), upper)
     empty = (bounded & np.isnan(low) & (upper == np.inf)) | (~bounded & ~timed)
     return np.where(empty, np.nan, lower), upper
+
+
+def _may_be_typed(raw: Array) -> bool:
+    """Whether the cells may hold more than their numbers show: text, or very long codes."""
+    return raw.dtype == object or (raw.dtype.kind in "iu" and bool(raw.max() >= 10**10))
 
 
 def _stress_columns(sheet: Sheet, others: Iterable[str]) -> tuple[dict[str, Array], dict[str, str]]:

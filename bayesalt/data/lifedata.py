@@ -126,6 +126,7 @@ class LifeData:
     _labels: Labels | None = None
     _drop_missing: bool = False
     _not_numeric: Mapping[str, str] = field(default_factory=dict)
+    _typed: Mapping[str, Array] = field(default_factory=dict)
     _flag_like: tuple[str, ...] = ()
     _guesses: Guesses = Guesses()
 
@@ -258,6 +259,7 @@ def take(data: LifeData, rows: Array) -> LifeData:
         entry=data.entry[rows],
         count=data.count[rows],
         columns={name: values[rows] for name, values in data.columns.items()},
+        _typed={name: cells[rows] for name, cells in data._typed.items()},
         _labels=rows if data._labels is None else data._labels[rows],
     )
 
@@ -278,11 +280,3 @@ def match(name: object, headings: Iterable[str]) -> str | None:
         if found:
             return found[0]
     return None
-
-
-def missing_value(where: str, hint: str = "") -> DataError:
-    """The error for an empty cell."""
-    return DataError(
-        f"{where}: the value is missing. Fill it in, or leave such rows out by reading with "
-        f"drop_missing=True (--drop-missing){hint}"
-    )

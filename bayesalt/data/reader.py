@@ -71,7 +71,8 @@ def read(
         The column of the ages at which observation began, for left truncation.
     mode : str, optional
         The column of failure modes, for `CompetingModes`. With no status column, a unit is a
-        survivor if its mode is blank, 0, or a word such as ``suspended``.
+        survivor if its mode is blank or a word such as ``suspended``; failing those, if it is 0.
+        ``survived`` states the marks, and any other label is then a mode.
     failed, survived, left_censored : scalar or list, optional
         The status value, or list of values, that marks a failure, a survivor, and a failure before
         the row's time. ``""`` is an empty cell. With two values, it is enough to state one.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesalt.data import status
-from bayesalt.data.cells import Sheet
+from bayesalt.data.cells import Cells, Sheet
 from bayesalt.data.lifedata import match
 from bayesalt.data.names import (
     INTERVALS,
@@ -21,7 +21,7 @@ from bayesalt.data.names import (
     role_of,
 )
 from bayesalt.data.units import is_open, times_in
-from bayesalt.errors import DataError, listing, unknown
+from bayesalt.errors import DataError, Note, listing, unknown
 
 _REPLICATE = re.compile(r"(\D+?)\W*\d{1,3}")  # As in `unit 3`.
 
@@ -117,18 +117,17 @@ def complete(sheet: Sheet, roles: Roles, stated: Mapping[str, str]) -> None:
         roles.statuses = [name for name in roles.free if status.is_status(sheet.columns[name])]
     if not roles.statuses and roles.named.keys() <= {"time", "count", "entry"}:
         ways = [name for name in roles.free if status.names_a_way_of_failing(sheet.columns[name])]
-        if len(ways) == 1 and not any(
-            mark for mark, _ in sheet.columns[roles.named["time"]].written.values()
-        ):
+        if len(ways) == 1 and not _is_marked(sheet, roles):
             roles.statuses, roles.guessed["status"] = ways, ways[0]
     if not roles.statuses and "upper" not in roles.named:
         found = [name for name in roles.free if status.holds_modes(sheet.columns[name])]
-        marked = any(mark for mark, _ in sheet.columns[roles.named["time"]].written.values())
-        if not marked and (mode or len(found) == 1):
+        if not _is_marked(sheet, roles) and (mode or len(found) == 1):
             roles.mode = mode or found[0]
             roles.statuses, roles.guessed["status"] = [roles.mode], roles.mode
             roles.guessed |= {} if mode else {"mode": roles.mode}
     roles.free = [name for name in roles.free if name not in roles.statuses]
+    if not roles.statuses:
+        _check_no_status(sheet, roles)
     _check_truncation(sheet, roles)
     _check_unclaimed(sheet, roles)
     taken = {*roles.named.values(), *roles.statuses} - {roles.guessed.get("status")}
@@ -197,6 +196,33 @@ def _could_count(sheet: Sheet, name: str) -> bool:
     values = np.sort(values[np.isfinite(values)])
     serial = values.size > 5 and (np.diff(values) == 1).all()
     return bool(values.size and (values % 1 == 0).all() and not serial)
+
+
+def _check_no_status(sheet: Sheet, roles: Roles) -> None:
+    """Warn of a column which suggests that what are read as exact failures are not."""
+    for cells in (sheet.columns[name] for name in roles.free):
+        advice = f"if not, read with ignore=[{cells.name!r}] (--ignore)."
+        if {"lower", "upper"} <= roles.named.keys():
+            lower, upper = (sheet.columns[roles.named[end]] for end in ("lower", "upper"))
+            equal = (lower.raw.astype(object) == upper.raw.astype(object)) & ~is_open(upper)
+            if status.tells_of_censoring(Cells(cells.name, cells.raw[equal], cells.labels[equal])):
+                text = (
+                    "Rows with equal bounds were read as exact failures, though column "
+                    f"{cells.name!r} may say otherwise. If it is the status, read with "
+                    f"status={cells.name!r} (--status); {advice}"
+                )
+                roles.notes.append(Note(text, "status_and_bounds"))
+        elif status.is_headed_as_modes(cells) and not cells.words and not _is_marked(sheet, roles):
+            text = (
+                f"Column {cells.name!r} names no mode of failure, yet every unit was read as a "
+                f"failure. If some survived, mark them in a status column; {advice}"
+            )
+            roles.notes.append(Note(text, "mode_or_survivor"))
+
+
+def _is_marked(sheet: Sheet, roles: Roles) -> bool:
+    """Whether a time is written as 5000+ or <24."""
+    return any(mark for mark, _ in sheet.columns[roles.named["time"]].written.values())
 
 
 def _check_truncation(sheet: Sheet, roles: Roles) -> None:

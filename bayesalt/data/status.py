@@ -9,7 +9,7 @@ import numpy as np
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import Cells, text_of
 from bayesalt.data.lifedata import Coding
-from bayesalt.data.names import heading, key
+from bayesalt.data.names import TALLY, heading, key
 from bayesalt.errors import DataError, listing
 
 FAILURE_WORDS = frozenset(
@@ -20,6 +20,7 @@ SURVIVOR_WORDS = frozenset(
     "surviving running runout run_out right right_censored rightcensored unfailed "
     "not_failed no_failure still_running alive working removed withdrawn pass passed ok".split()
 )
+_ALSO_MODES = frozenset("right suspension runout run_out removed pass running working".split())
 _LEFT_WORDS = frozenset("left left_censored leftcensored left_censoring".split())
 _INTERVAL_WORDS = frozenset("interval interval_censored intervalcensored".split())
 _WORDS = FAILURE_WORDS | SURVIVOR_WORDS
@@ -51,6 +52,10 @@ _WAYS = re.compile(
 _MODES = re.compile(r"(fail(ure)?_?)?(mode|cause|mechanism)(_of_failure)?")
 
 _HOW = "failed=<the value that marks a failure> (--failed)"
+AS_TALLY = (
+    "give the failures at each time one row and the survivors another, with a status and a count. "
+    "Units that were each inspected once are left-censored if they had failed: their status is left"
+)
 SURVIVED, FAILED, BEFORE, WITHIN = range(4)  # The last two: left- and interval-censored.
 
 
@@ -66,14 +71,14 @@ class Codes(NamedTuple):
         return [name for name, value in zip(self._fields, self) if value is not None]
 
 
-def _word(text: str) -> str:
+def word_of(text: str) -> str:
     """A cell in a standard form, so that 1.0 is 1 and `Run-out` is `run_out`."""
     whole = re.fullmatch(r"(-?\d+)([.,]0*)?", text)
     return whole[1] if whole else key(text)
 
 
 def _words(cells: Cells) -> set[str]:
-    return {_word(text) for text in cells.words}
+    return {word_of(text) for text in cells.words}
 
 
 def _few(cells: Cells) -> set[str]:
@@ -115,6 +120,13 @@ def is_status(cells: Cells) -> bool:
     words = _few(cells)
     if _EITHER.search(key(cells.name)) and words and words <= _WORDS:
         return True
+    censorings = _LEFT_WORDS | _INTERVAL_WORDS
+    if is_headed_as_modes(cells) and "left" in words and not words & FAILURE_WORDS:
+        return False
+    # Left and right alone may be the sides of a part.
+    sure = _SUGGESTIVE.search(name) or (len(words) > 1 and words & censorings != {"left"})
+    if sure and words & censorings and words <= _WORDS | censorings and "mode" not in name:
+        return True
     if _SUGGESTIVE.search(name) and words:
         return words <= _WORDS | _YES | _NO or (
             words <= {"-1", "0", "1", "2"} and "mode" not in name
@@ -133,37 +145,45 @@ def names_a_way_of_failing(cells: Cells) -> bool:
 
 
 def is_no_mode(text: str | None) -> bool:
-    """Whether a cell in a column of failure modes marks a survivor. A lone letter may be a mode."""
-    word = _word((text or "").lower())
-    return word in ("", "0") or (word in SURVIVOR_WORDS and len(word) > 1)
+    """Whether a cell cannot name a failure's mode. A lone letter can, and so can ``Right``."""
+    word = word_of((text or "").lower())
+    return not word or (word in SURVIVOR_WORDS - _ALSO_MODES and len(word) > 1)
+
+
+def is_headed_as_modes(cells: Cells) -> bool:
+    return bool(_MODES.fullmatch(key(cells.name)))
 
 
 def holds_modes(cells: Cells) -> bool:
     """Whether a column is headed as failure modes are, and has a blank or a word for a survivor."""
-    if not _MODES.fullmatch(key(cells.name)) or not 0 < len(cells.words) < 50:
+    if not is_headed_as_modes(cells) or not 0 < len(cells.words) < 50:
         return False
-    return _has_blanks(cells) or any(
-        is_no_mode(word) and _word(word) != "0" for word in cells.words
+    return _has_blanks(cells) or any(len(word) > 1 for word in _words(cells) & SURVIVOR_WORDS)
+
+
+def tells_of_censoring(cells: Cells) -> bool:
+    """Whether these rows are not all said to be the same, or are said to be censored."""
+    words = _few(cells)
+    sides = {"l", "r", "right"} | _LEFT_WORDS
+    return (bool(words) and words <= sides | _WORDS | {"e"} and bool(words & sides)) or (
+        len(words) > 1 and could_be_flag(cells)
     )
 
 
-def by_mode(cells: Cells) -> Array:
-    """Each row's status, from its failure mode."""
-    if error := cells.unstored:
-        raise error
-    letters = cells.words & {"s", "c"} if any(len(word) > 1 for word in cells.words) else set()
-    return cells.spread(
-        (not (is_no_mode(text) or str(text).lower() in letters) for text in cells.texts), float
-    )
+def could_be_tally(cells: Cells) -> bool:
+    """Whether it has whole numbers above 1, under a heading such as ``failed``."""
+    name, words = key(heading(cells.name).name), _words(cells)
+    counted = TALLY.fullmatch(name) or name in "events dead died death alive running".split()
+    return bool(counted and all(map(str.isdecimal, words)) and words - {"0", "1"})
 
 
 def decode(cells: Cells, codes: Codes) -> tuple[Array, Coding | None]:
     """Each row's status, or NaN for an empty cell; and the coding, if it is open to doubt."""
     if error := cells.unstored:
         raise error
-    words, left = _words(cells), _listed(codes.left_censored)
+    words, left = _words(cells), listed(codes.left_censored)
     meanings = dict.fromkeys(_LEFT_WORDS | left, BEFORE) | dict.fromkeys(_INTERVAL_WORDS, WITHIN)
-    words -= meanings.keys() - _listed(codes.failed) - _listed(codes.survived)
+    words -= meanings.keys() - listed(codes.failed) - listed(codes.survived)
     if codes.failed is None and codes.survived is None:
         failures, survivors = set(_inferred(cells, words)), set[str]()
     else:
@@ -177,7 +197,7 @@ def decode(cells: Cells, codes: Codes) -> tuple[Array, Coding | None]:
 
     def meaning(cell: object, text: str | None) -> float:
         unstated = FAILED if censoring and str(cell).strip().lower() == "none" and cell else np.nan
-        return meanings.get("", unstated) if text is None else meanings[_word(text.lower())]
+        return meanings.get("", unstated) if text is None else meanings[word_of(text.lower())]
 
     status = cells.spread(map(meaning, cells.distinct[1], cells.texts), float)
     ones, others = sorted(words & failures), sorted(words - failures)
@@ -188,10 +208,10 @@ def decode(cells: Cells, codes: Codes) -> tuple[Array, Coding | None]:
     return status, None if plain else Coding(cells.name, ones[0], other, stated)
 
 
-def _listed(given: object) -> set[str]:
+def listed(given: object) -> set[str]:
     """The words for what the user stated. An empty cell is the empty word."""
     values = given if isinstance(given, list | tuple | set) else [] if given is None else [given]
-    words = {_word((text_of(value) or "").lower()) for value in values}
+    words = {word_of((text_of(value) or "").lower()) for value in values}
     for same in ({"1", "true"}, {"0", "false"}):
         words |= same if words & same else set()
     return words
@@ -200,12 +220,12 @@ def _listed(given: object) -> set[str]:
 def _first(cells: Cells, words: Iterable[str]) -> int:
     """The first distinct cell that is one of these words."""
     wanted = set(words)
-    return next(i for i, text in enumerate(cells.texts) if text and _word(text.lower()) in wanted)
+    return next(i for i, text in enumerate(cells.texts) if text and word_of(text.lower()) in wanted)
 
 
 def _stated(cells: Cells, words: set[str], codes: Codes) -> tuple[set[str], set[str]]:
     """The words for a failure, and those that were given for a survivor."""
-    failures, survivors = _listed(codes.failed), _listed(codes.survived)
+    failures, survivors = listed(codes.failed), listed(codes.survived)
     if both := failures & survivors:
         raise DataError(f"{min(both)!r} is given for a failure and for a survivor")
     if failures and failures <= FAILURE_WORDS and not words <= _YES | _NO:
@@ -222,7 +242,9 @@ def _stated(cells: Cells, words: set[str], codes: Codes) -> tuple[set[str], set[
             f"column {cells.name!r} never holds {value!r}, the value given for a {what}; "
             f"it holds {listing(sorted(words))}"
         )
-    if others - rest and (len(others) > 1 or (failures and survivors)):
+    # To say what a blank means is not to say that `failed` or `censored` means its opposite.
+    opposed = given == {""} and (others - rest) & _WORDS - {"f", "c", "s"}
+    if others - rest and (len(others) > 1 or (failures and survivors) or opposed):
         odd = max(others - rest, key=lambda word: _first(cells, [word]))
         raise cells.error(
             _first(cells, [odd]),
@@ -235,6 +257,12 @@ def _stated(cells: Cells, words: set[str], codes: Codes) -> tuple[set[str], set[
 
 def _inferred(cells: Cells, words: set[str]) -> frozenset[str]:
     name = key(heading(cells.name).name)
+    if could_be_tally(cells) and words != {"1", "2"}:
+        raise cells.error(
+            _first(cells, words - {"0", "1"}),
+            f"looks like a number of units, and not a status. If it is, {AS_TALLY}. Only if each "
+            f"row is one unit, and these are codes, state them with {_HOW} and survived=",
+        )
     # A column of nothing but F could be all "false" where the heading asks "failed?".
     if words <= _WORDS and not (words == {"f"} and name in _ONE_FAILED - {"status"}):
         return FAILURE_WORDS
@@ -263,4 +291,5 @@ def _inferred(cells: Cells, words: set[str]) -> frozenset[str]:
         f"tools disagree on which value marks a failure in such a column "
         f"({listing(sorted(words))}). State it with {_HOW}"
         + (", and with left_censored=-1 if -1 is a failure before its time" * ("-1" in words))
+        + f". If they are numbers of units, {AS_TALLY}" * could_be_tally(cells)
     )

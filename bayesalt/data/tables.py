@@ -114,9 +114,9 @@ def table_of(source: Iterable[Line], is_time: IsHeading | None) -> RawTable:
         )
         if split or (len(cells) > width and not all(map(blank, cells[width:]))):
             raise DataError(
-                f"row {row} has more cells than the header in row {number} has names. Name every "
-                "column, remove notes beside the table, and quote any number that holds the "
-                "delimiter"
+                f"row {row} has more cells than the header in row {number} has names. Quote any "
+                "number that holds the delimiter, and put one delimiter between cells. If the "
+                "cells are right, name every column, and remove notes beside the table"
             )
         grid[i, : len(cells)] = cells[:width]
     named = [

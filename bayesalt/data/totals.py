@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import Cells, Sheet, text_of
+from bayesalt.data.status import could_be_flag, is_status
 from bayesalt.data.tables import Formula
 from bayesalt.errors import DataError
 
@@ -54,9 +55,12 @@ def summary_rows(sheet: Sheet, named: Mapping[str, str], doubted: Container[str]
             continue
         summary[row] = False
         if plain and doubt and row >= size - _LAST and np.sum(cells.raw == cells.raw[row]) == 1:
+            rest = Cells(cells.name, cells.raw[:row], cells.labels[:row])
+            needed = cells.name in named.values() or is_status(rest) or could_be_flag(rest)
+            other = "correct that cell" if needed else f"read with ignore=[{cells.name!r}]"
             raise DataError(
                 f"{cells.place(row)}: {cells.raw[row]!r} marks a summary of other rows, but does "
-                f"not add up. Remove the row, or if it is a unit, read with ignore=[{cells.name!r}]"
+                f"not add up. Remove the row, or if it is a unit, {other}"
             )
     # With no label, only a last row that has no time at all, and the sum of the counts.
     if (

@@ -9,10 +9,11 @@ from bayesalt.data import names
 from bayesalt.data.cells import Sheet, readings
 from bayesalt.data.layouts import read_long
 from bayesalt.data.lifedata import Guesses, LifeData, match
+from bayesalt.data.missing import UNEVEN
 from bayesalt.data.roles import Roles
 from bayesalt.data.status import Codes
 from bayesalt.data.tables import RawTable
-from bayesalt.errors import DataError, listing
+from bayesalt.errors import DataError, as_note, listing
 
 
 def stacked(table: RawTable, pattern: str) -> RawTable:
@@ -44,7 +45,8 @@ def read_wide(table: RawTable, stress: str, decimal: str | None, ignore: list[st
         if len(level) != 1 or name.startswith(("column ", "Unnamed: ")):
             raise DataError(
                 f"column {name!r}: in the wide layout each heading must hold one clear number, "
-                "its stress level. Rename it, state decimal=, or leave it out with ignore="
+                "its stress level. Rename it, state decimal=, or leave it out with ignore=. But if "
+                "it marks survivors or counts units, give the table one column of times instead"
             )
         forms.add(names.key(name.replace(found[0], "")))
         if len(forms) > 1 or re.sub(r"\.\d$", "", name) in sheet.columns.keys() - {name}:
@@ -67,5 +69,6 @@ def read_wide(table: RawTable, stress: str, decimal: str | None, ignore: list[st
     title = f"{stress} ({unit})" if unit in ("K", "F") else stress
     data = LifeData(lower, upper, entry, count, {title: np.concatenate(levels)}, _labels=labels)
     guesses = Guesses(all_failed=all(part._guesses.all_failed for part in parts), exact=True)
-    notes = tuple(note for part in parts for note in part.notes)
+    # The blanks below a short column are no units.
+    notes = tuple(note for part in parts for note in part.notes if as_note(note).code != UNEVEN)
     return replace(data, notes=notes, _guesses=guesses)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.cells import text_of
+from bayesalt.data.labels import as_labels, positions
 from bayesalt.data.lifedata import LifeData, last_seen, match, place
 from bayesalt.data.reader import Source
 from bayesalt.data.stresses import as_life_data, find_column, for_model, numeric_column
@@ -93,7 +94,7 @@ def at_constant_stress(source: Source, relations: Mapping[str, Relation]) -> Exp
     """A test in which each unit's stresses are in the data's columns."""
     data = as_life_data(source, relations)
     columns = [find_column(data, name) for name in relations]
-    data = for_model(data, columns)
+    data = for_model(_with_categories(data, relations), columns)
     values, bound, found = _columns(data, relations)
     if data.schedule is not None:
         found.append("These data are from a step-stress test, and this model ignores the steps.")
@@ -117,7 +118,8 @@ def under_schedules(
             raise DataError(f"some schedules set {name} and others do not: set it in each")
     data = as_life_data(source, [*relations, naming])
     columns = [find_column(data, name) for name in [naming] * several + covariates]
-    data = for_model(data, columns)
+    data = _with_categories(data, {name: relations[name] for name in covariates})
+    data = for_model(as_labels(data, columns[0]) if several else data, columns)
     which = _row_schedules(data, columns[0], list(given)) if several else np.zeros(len(data), int)
     values, bound, notes = _columns(data, {name: relations[name] for name in covariates})
     for name in scheduled:
@@ -140,6 +142,12 @@ def under_schedules(
     return Experiment(data, tested, group, {**relations, **bound}, seen, columns, notes)
 
 
+def _with_categories(data: LifeData, relations: Mapping[str, Relation]) -> LifeData:
+    for name in (name for name, relation in relations.items() if not relation.numeric):
+        data = as_labels(data, find_column(data, name), setting=True)
+    return data
+
+
 def _columns(
     data: LifeData, relations: Mapping[str, Relation]
 ) -> tuple[dict[str, Array], dict[str, Relation], list[str]]:
@@ -152,14 +160,18 @@ def _columns(
 
 def _row_schedules(data: LifeData, column: str, names: list[Hashable]) -> Array:
     """Each row's position among the named schedules."""
-    known = {str(text_of(name)).lower(): i for i, name in enumerate(names)}
-    if len(known) < len(names):
+    known = [text_of(name) or str(name) for name in names]
+    if len({name.lower() for name in known}) < len(names):
         raise DataError(f"two schedules have the same name: {listing(names)}")
-    cells, firsts, which = np.unique(data.columns[column], return_index=True, return_inverse=True)
-    words = [str(text_of(cell)) for cell in cells]
-    for word, row in zip(words, firsts):
-        if word.lower() not in known:
-            raise DataError(
-                f"{place(data, row, column)}: there is no schedule {word!r}, only {listing(names)}"
-            )
-    return np.array([known[word.lower()] for word in words])[which]
+    values = data.columns[column]
+    which = positions(values, known)
+    if (which < 0).any():  # A schedule that is named by a number takes 01 as well as 1.
+        numbered = [name if isinstance(name, int | float) else np.nan for name in names]
+        which = np.where(which < 0, positions(values, numbered), which)
+    if (which < 0).any():
+        row = int(which.argmin())
+        raise DataError(
+            f"{place(data, row, column)}: there is no schedule {label(values[row])!r}, only "
+            f"{listing(names)}"
+        )
+    return which

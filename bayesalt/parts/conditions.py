@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import Array, numbers
+from bayesalt.data.cells import text_of
 from bayesalt.data.lifedata import match
 from bayesalt.errors import DataError, listing, unknown
 from bayesalt.parts.relations import label
@@ -96,18 +97,30 @@ def parse(
     given = named_as(at or {}, [*stresses, *optional], what)
     _require(given, stresses)
     stresses = [*stresses, *(name for name in optional if name in given)]
-    columns = [
-        np.array(given[name], dtype=object, ndmin=1)
-        if all(isinstance(value, str) for value in np.array(given[name], object, ndmin=1))
-        else numbers(name, given[name])
-        for name in stresses
-    ]
+    columns = [_column(name, given[name], name in optional) for name in stresses]
     sizes = {column.size for column in columns} - {1}
     if len(sizes) > 1 or 0 in sizes:
         raise DataError("each stress in at needs one value, or as many values as the others have")
     size = max(sizes, default=1)
     fixed = {name: np.resize(column, size) for name, column in zip(stresses, columns)}
     return Conditions(size, fixed, fixed)
+
+
+def _column(name: str, given: ArrayLike, is_label: bool) -> Array:
+    """Numbers, unless some are labels. A code too long for a float is a label."""
+    values = np.array(given, dtype=object, ndmin=1)
+    if all(isinstance(value, str) for value in values):
+        return values
+    if (
+        is_label
+        and values.ndim == 1
+        and any(
+            isinstance(value, str) or (isinstance(value, int | np.integer) and value >= 10**15)
+            for value in values
+        )
+    ):
+        return np.array([v if isinstance(v, str) else str(text_of(v)) for v in values], object)
+    return numbers(name, given)
 
 
 def _require(given: Mapping[str, object], stresses: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayesalt.common.arguments import Array
+from bayesalt.data.labels import positions
 from bayesalt.data.names import heading, temperature_unit, written_temperature_unit
 from bayesalt.errors import DataError, choose, listing
 
@@ -254,10 +255,7 @@ class Categorical(Relation):
         return replace(self, levels=tuple(levels)), []
 
     def _indicators(self, x: Array) -> Array:
-        if isinstance(self.levels[0], str):
-            labels = np.char.lower(x.astype(str))
-            return np.column_stack([labels == str(level).lower() for level in self.levels])
-        return np.column_stack([x == level for level in self.levels])
+        return positions(x, self.levels)[:, None] == np.arange(len(self.levels))
 
     def coded(self, x: Array) -> Array:
         """Each value's position among the levels."""

@@ -52,6 +52,8 @@ def readouts(levels: RowsByLevel) -> str | None:
         f"inspected={shown(times)} (--inspected), adding any readout that found none; if they are "
         "exact, with inspected=False (--inspected no)."
     )
+    if levels.size > 1 and not shared:
+        note += " If the levels were read at different times, give lower and upper columns instead."
     last = f" If those at the last were still running, add stopped={shown(times[-1:])} (--stopped)."
     return note + last * levels.guesses.all_failed
 

@@ -73,7 +73,7 @@ class CompetingModes(ParametricModel):
             )
         for other in models[1:]:
             require_same_rows(models[0].data, other.data)
-        data = models[0].data
+        data = with_modes(models[0].data, mode, ())
         recipes = list(map(_recipe, models))
         if isinstance(model, Mapping):
             self._build(data, mode, dict(zip(model, recipes)))

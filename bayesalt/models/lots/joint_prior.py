@@ -12,6 +12,9 @@ from bayesalt.models.regression.joint_prior import KernelPriors
 from bayesalt.models.regression.structure import Structure
 from bayesalt.parts.priors import Priors
 
+# The other dimensions and variables of the draws and of the PyMC model.
+_IN_USE = frozenset("chain draw sample unit row step lifetime location lot_effect lot_z".split())
+
 
 class LotPriors(KernelPriors):
     def __init__(self, structure: Structure, given: Priors, effects: LotEffects) -> None:
@@ -19,6 +22,15 @@ class LotPriors(KernelPriors):
         self.effects, self._size = effects, effects.size
         labels = effects.index.to_numpy()
         self._dim = variable_name(str(effects.index.name))
+        taken = {
+            *_IN_USE,
+            *map(
+                variable_name, (*structure.parameters.names, *(prior.name for prior in self.each))
+            ),
+        }
+        taken |= {f"{variable_name(name)}_data" for name in structure.experiment.stresses}
+        while self._dim in taken:
+            self._dim += "_"
         self.coords = {self._dim: labels.astype(str) if labels.dtype == object else labels}
 
     def to_theta(self, x: Array) -> Array:
