@@ -122,7 +122,7 @@ def _lined_up(lines: list[Line], is_time: IsHeading | None) -> list[Line]:
     stray = [line for line in body if not set(_filled(line[1])) <= set(named)]
     if not stray:
         return lines
-    closed = [(row, [cells[i] for i in _filled(cells)]) for row, cells in lines[at:]]
+    closed: list[Line] = [(row, [cells[i] for i in _filled(cells)]) for row, cells in lines[at:]]
     rows = [cells for _, cells in closed[1:] if has_number(cells)]
     if all(len(cells) == len(named) for cells in rows) and all(
         len({has_number([cell]) for cell in column if text_of(cell)}) < 2

@@ -42,7 +42,7 @@ def as_labels(
         )
         if are_codes(cells, values, setting):
             values = cells.categories()
-    notes = []
+    notes: list[Note] = []
     if values.dtype == object:
         if not gaps:
             values, notes = _with_words_for_nothing(data, cells, values)

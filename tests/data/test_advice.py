@@ -114,7 +114,6 @@ def test_columns_lined_up_with_tabs():
     assert read("hours\tmode\tstatus\n5\t\tC\n3\tseal\tF\n").survivors == 1
 
 
-@pytest.mark.filterwarnings("ignore:.*rows with a missing value were dropped")
 @pytest.mark.parametrize(
     "content",
     [
@@ -129,8 +128,9 @@ def test_dropping_rows_is_not_advised_or_quiet_where_it_biases(content):
     with pytest.raises(ba.DataError, match="would bias the fit") as caught:
         ba.ConstantStress(read(content), "weibull", {"x": "linear"})
     assert "drop_missing" not in str(caught.value)
-    with pytest.warns(ba.DataWarning, match="likely to be biased"):
-        ba.ConstantStress(read(content, drop_missing=True), "weibull", {"x": "linear"})
+    with pytest.warns(ba.DataWarning, match=r"likely to be biased|were dropped"):
+        model = ba.ConstantStress(read(content, drop_missing=True), "weibull", {"x": "linear"})
+    assert "likely to be biased" in model.data.notes[-1]
 
 
 def test_numbers_of_failures_are_not_a_status():

@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ import bayesalt as ba
 from bayesalt.cli import main
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::bayesalt.errors.DataWarning", "ignore::bayesalt.errors.FitWarning"
+    "error::bayesalt.errors.DataWarning",
+    "ignore::bayesalt.errors.FitWarning",
 )
 DATED = ["24.1", "24.10", "24.2", "24.20"]
 CODES = [DATED, ["007", "008", "010", "1E3"], [f"20240115000000000{i}" for i in range(1, 5)]]
@@ -32,6 +34,7 @@ def in_lots(source, column="lot"):
 
 
 def by_category(source):
+    warnings.filterwarnings("ignore", ".*kept apart: '24")  # As a setting, 24.10 may be 24.1.
     return ba.ConstantStress(source, "weibull", {"lot": "categorical"})
 
 
@@ -43,7 +46,6 @@ def median(fit, lot):
     return fit.quantile(0.5, {"lot": lot})["estimate"].tolist()
 
 
-@pytest.mark.filterwarnings("ignore:.*kept apart. '24")  # As a setting, 24.10 may be 24.1.
 @pytest.mark.parametrize("build", [in_lots, by_category, by_mode])
 @pytest.mark.parametrize("names", CODES)
 def test_codes_fit_as_letters_do(build, names):
@@ -54,7 +56,6 @@ def test_codes_fit_as_letters_do(build, names):
         assert model.mle().loglik == pytest.approx(right, abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:.*kept apart. '24")  # As a setting, 24.10 may be 24.1.
 @pytest.mark.parametrize("build", [in_lots, by_category])
 def test_a_question_finds_its_label(build, tmp_path):
     right = median(build(table("ABCD")).mle(), ["A", "B"])

@@ -198,8 +198,9 @@ def test_what_cannot_be_read_is_named(content, message):
         ba.ConstantStress(read(content), stress={"kv": "power"})
 
 
-@pytest.mark.filterwarnings("ignore:.*labels that look alike")
 def test_names_that_would_be_saved_alike_are_refused():
     table = {"time": np.arange(1.0, 10), "lot": ["A", "B:1", "B_1"] * 3}
+    with pytest.warns(ba.DataWarning, match="look alike"):
+        model = ba.ConstantStress(table, stress={"lot": "categorical"})
     with pytest.raises(ba.DataError, match="would both be saved"):
-        _ = ba.ConstantStress(table, stress={"lot": "categorical"}).sample_prior(5).idata
+        _ = model.sample_prior(5).idata

@@ -13,7 +13,9 @@ from bayesalt.models.regression.structure import Structure
 from bayesalt.parts.priors import Priors
 
 # The other dimensions and variables of the draws and of the PyMC model.
-_IN_USE = frozenset("chain draw sample unit row step lifetime location lot_effect lot_z".split())
+_IN_USE = frozenset(
+    "chain draw sample unit row step count lifetime location lot_effect lot_z".split()
+)
 
 
 class LotPriors(KernelPriors):
