@@ -68,8 +68,12 @@ def values_of(
     shape: Sequence[int] = (),
     labels: Mapping[str, Array] = {},
     finite: bool = True,
+    dims: Sequence[str] = (),
 ) -> Array:
-    """A variable with a line for each draw. ``labels`` are those of its own dimensions."""
+    """A variable with a line for each draw. ``labels`` are those of its own dimensions.
+
+    ``dims`` names all those dimensions in order, where some have no labels.
+    """
     if name not in draws.data_vars:
         raise DataError(
             f"the draws have no variable {name!r}, which the model needs; they have "
@@ -86,8 +90,11 @@ def values_of(
                 f"{listing(wanted)}"
             )
         variable = variable.sel({dim: wanted})
-    order = list(labels) if labels.keys() <= set(variable.dims) else []
-    values = variable.transpose(*_SAMPLE, ..., *order).values.astype(float)
+    own, order = [dim for dim in variable.dims if dim not in _SAMPLE], list(dims or labels)
+    if len(order) == len(own):  # Those that go by other names keep their order, in the places left.
+        others = (dim for dim in own if dim not in order)
+        variable = variable.transpose(..., *(dim if dim in own else next(others) for dim in order))
+    values = variable.transpose(*_SAMPLE, ...).values.astype(float)
     if values.shape[2:] != tuple(shape):
         raise DataError(f"{name} has the shape {values.shape[2:]} in each draw, not {tuple(shape)}")
     if finite and not np.isfinite(values).all():

@@ -16,6 +16,9 @@ from bayesalt.solvers.quantity import Quantity
 
 type Params = Mapping[str, ArrayLike] | pd.Series
 
+AT_BOUND = 750.0
+"""A finite link whose value is the bound itself, after rounding."""
+
 
 class Support(NamedTuple):
     """Each entry's range. The link is the value, the log of its distance to a bound, or a logit."""
@@ -145,15 +148,23 @@ class Parameters:
         if missing := [name for name in self.names if name not in given]:
             raise DataError(f"params has no value for {listing(missing)}")
         values = numbers("params", [given[name] for name in self.names])  # type: ignore[arg-type]
+        self.checked_links(values[None])  # Unlike a draw, a stated value may not be on a bound.
         return self.checked_thetas(values[None])[0]
 
     def checked_thetas(self, values: Array) -> Array:
         """Thetas from lines of parameters in the user's units."""
-        return self.unlink(self.checked_links(values))
+        return self.unlink(self.checked_links(values, closed=True))
 
-    def checked_links(self, values: Array) -> Array:
-        """The links of lines of parameters, all of which must lie inside their supports."""
-        links = self.support.of(slice(len(self.names))).link(values)
+    def checked_links(self, values: Array, closed: bool = False) -> Array:
+        """The links of lines of parameters, all of which must lie inside their supports.
+
+        If ``closed``, they may lie on a bound, as draws do by rounding; but for a positive one's 0.
+        """
+        support = self.support.of(slice(len(self.names)))
+        links = support.link(values)
+        if closed:
+            on_bound = np.isinf(links) & np.isfinite(values) & ~support.positive
+            links = np.where(on_bound, np.sign(links) * AT_BOUND, links)
         for line, i in np.argwhere(~np.isfinite(links)):
             allowed = self.support.describe(i)
             raise DataError(f"{self.names[i]} must be {allowed}, not {values[line, i]:g}")

@@ -145,7 +145,9 @@ class Wald(Estimate):
         self, quantity: Quantity, z: float, estimate: Array, link: Array, ends: Array
     ) -> pd.DataFrame:
         """Below a fatigue limit the link is infinite and level, which is no sign of certainty."""
-        if (doubted := np.abs(link) > _INFINITE).any() and not quantity.can_be_infinite:
+        # The mean of a heavy tail is truly infinite, and has had its ends found already.
+        heavy = np.isinf(link) & quantity.can_be_infinite
+        if (doubted := (np.abs(link) > _INFINITE) & ~heavy).any():
             doubted &= (np.abs(quantity.link(self._parameter_ends(z))) < _INFINITE**0.1).any(axis=0)
             if doubted.any():
                 warn([_ENDLESS])

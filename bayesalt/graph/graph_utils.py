@@ -7,6 +7,7 @@ import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile.ops import ViewOp
 from pytensor.graph import (
@@ -34,6 +35,16 @@ INTERPRETED = "FAST_COMPILE"
 def is_random(variable: Variable) -> bool:
     owner = variable.owner
     return owner is not None and isinstance(owner.op, RandomVariable | SymbolicRandomVariable)
+
+
+def arguments_of(rv: Variable) -> list[TensorVariable]:
+    """A random variable's parameters. PyMC itself lists them only where there is a signature."""
+    op, inputs = rv.owner.op, rv.owner.inputs
+    if isinstance(op, TruncatedRV):
+        return [*arguments_of(op.base_rv_op.make_node(*inputs[:-2]).default_output()), *inputs[-2:]]
+    if isinstance(op, SymbolicRandomVariable) and op.extended_signature is None:
+        return [one for one in inputs if getattr(one, "dtype", "").startswith("float")]
+    return list(op.dist_params(rv.owner))
 
 
 def sources(

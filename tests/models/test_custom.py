@@ -135,6 +135,9 @@ def test_a_point_fit_is_not_certain_just_below_a_fatigue_limit():
         with pytest.warns(ba.FitWarning, match="cannot bound it"):
             table = fit.reliability(1e9, {"mpa": [205, 50]})
         np.testing.assert_array_equal(table, [[1, np.nan, 1], [1, 1, 1]])
+        with pytest.warns(ba.FitWarning, match="cannot bound it"):
+            table = fit.mttf({"mpa": [205, 50]})
+        np.testing.assert_array_equal(table, [[np.inf, np.nan, np.inf], [np.inf] * 3])
         with pytest.raises(ba.FitError, match="use the posterior"):
             fit.meets(1e9, 0.9, {"mpa": 205})
 

@@ -81,7 +81,8 @@ class NamedParameters(Parameters):
         parts = []
         for variable in (variable for variable in self.variables if variable.free or derived):
             labels = {dim: self.coords[dim] for dim in variable.dims if dim in self.coords}
-            values = values_of(draws, variable.name, variable.shape, labels, finite=variable.free)
+            name, dims, shape, free = variable
+            values = values_of(draws, name, shape, labels, finite=free, dims=dims)
             parts.append(values.reshape(len(values), -1))
         return np.hstack(parts)
 

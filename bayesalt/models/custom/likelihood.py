@@ -1,11 +1,13 @@
 """The compiled objective, bound to some rows."""
 
+from functools import cached_property
+
 import numpy as np
 
 from bayesalt.common.arguments import Array, Objective
 from bayesalt.graph.censored import points_of
 from bayesalt.graph.curves import Joins
-from bayesalt.models.custom.program import Program
+from bayesalt.models.custom.program import Compiled, Program
 from bayesalt.parts.experiment import Experiment
 from bayesalt.parts.history import StressHistory
 from bayesalt.parts.rows import Rows
@@ -28,7 +30,7 @@ class TracedLikelihood:
         self._history = history = experiment.history(rows) if history is None else history
         points = points_of(rows, rows.time, history.locate)
         # A simulated test may have survivors where the real one had none.
-        self._function, kinds = program.joint({*points, "survived"})
+        self._function, self._kinds = program.joint({*points, "survived"})
         self._tables = [
             np.array(rows.weight, dtype=float),
             *program.stresses(history, experiment.relations),
@@ -37,7 +39,7 @@ class TracedLikelihood:
             horizons = np.zeros(history.first.size)
             np.maximum.at(horizons, rows.group, rows.time)
             self._tables += Joins.of(history, horizons)
-        self._tables += [part for kind in kinds for part in points.get(kind, _NO_POINTS)]
+        self._tables += [part for kind in self._kinds for part in points.get(kind, _NO_POINTS)]
 
     def _evaluate(self, theta: Array, added: Array = _NOTHING_ADDED) -> list[Array]:
         return self._function(np.ascontiguousarray(theta, dtype=float), added, *self._tables)
@@ -55,6 +57,15 @@ class TracedLikelihood:
             return float(value), grad
 
         return log_posterior
+
+    @cached_property
+    def _by_values(self) -> Compiled:
+        return self._program.by_values(self._kinds)
+
+    @np.errstate(all="ignore")
+    def possible(self, values: Array) -> bool:
+        """Whether the rows could arise given these parameters, which may break a prior's bounds."""
+        return bool(np.isfinite(self._by_values(np.array(values), *self._tables)[0]).all())
 
     def part(self, chosen: slice | Array) -> "TracedLikelihood":
         return TracedLikelihood(

@@ -8,7 +8,7 @@ from pytensor.graph import vectorize_graph
 from pytensor.tensor import TensorVariable
 
 from bayesalt.common.arguments import Array
-from bayesalt.core.parameters import Support
+from bayesalt.core.parameters import AT_BOUND, Support
 from bayesalt.errors import DataError
 from bayesalt.graph.graph_utils import INTERPRETED, replaced, surely_positive
 from bayesalt.models.custom.common import Named, NamedParameters
@@ -77,12 +77,7 @@ class TracedParameters(NamedParameters):
     @cached_property
     def _forward(self) -> Compiled:
         """From lines of the free variables' values to thetas."""
-        values, table, end = pt.tensor(shape=(len(self.names),)), {}, 0
-        for rv, variable in zip(self._program.places, self.variables):
-            table[rv], end = (
-                values[end : end + variable.size].reshape(tuple(variable.shape)),
-                end + variable.size,
-            )
+        values, table = self._program.entries()
         lines = pt.dmatrix()
         theta = vectorize_graph(replaced([self._program.theta_graph()], table)[0], {values: lines})
         return compiled([lines], [theta], INTERPRETED)
@@ -93,13 +88,16 @@ class TracedParameters(NamedParameters):
         if self.signs[free].all():
             return links * self.signs[free]
         with np.errstate(all="ignore"):
-            return self._forward(self.support.of(free).values(links))[0]
+            (thetas,) = self._forward(self.support.of(free).values(links))
+        return np.nan_to_num(thetas, nan=np.nan, posinf=AT_BOUND, neginf=-AT_BOUND)
 
     def checked_thetas(self, values: Array) -> Array:
         """Thetas from lines of parameters, which must obey any constraints between entries too."""
-        links = self.checked_links(values)
+        links, support = self.checked_links(values, closed=True), self.support
         thetas = self.unlink(links)
-        for _, i in np.argwhere(~np.isclose(self.links(thetas, derived=False), links, 1e-4, 1e-4)):
+        found = self.links(thetas, derived=False)
+        rounded = np.isclose(support.of(slice(len(self.names))).values(found), values, 1e-12, 1e-15)
+        for _, i in np.argwhere(~np.isclose(found, links, 1e-4, 1e-4) & ~rounded):
             raise DataError(
                 f"{self.names[i]} breaks a constraint of its variable, such as an order, a sum, or "
                 "a bound that another variable sets"

@@ -22,9 +22,10 @@ from bayesalt.errors import DataError
 from bayesalt.graph import curves
 from bayesalt.graph.censored import Points, log_likelihoods
 from bayesalt.graph.graph_utils import INTERPRETED, evaluate, nan_if_invalid, replaced, vectorized
+from bayesalt.graph.observed import Parents
 from bayesalt.kernels.baselines import CDF, DENSITY, SURVIVAL
 from bayesalt.models.custom.template import Template
-from bayesalt.models.custom.tracing import Trace
+from bayesalt.models.custom.tracing import Trace, refused_if_unusable
 from bayesalt.parts.history import StressHistory
 from bayesalt.parts.relations import Relation
 
@@ -79,9 +80,8 @@ class Program:
             )
             self._coordinates[model.rvs_to_values[rv]] = part
         self._stresses = [data.type() for data in trace.stresses.values()]
-        self._parents = self._of_theta(
-            self.template.parents, dict(zip(trace.stresses.values(), self._stresses))
-        )
+        self._given = dict(zip(trace.stresses.values(), self._stresses))
+        self._parents = self._of_theta(self.template.parents, self._given)
         self._joints: dict[frozenset[str], Compiled] = {}
         self._check()
 
@@ -98,13 +98,13 @@ class Program:
         return replaced(outputs, constants | self._coordinates)
 
     def _of_theta(
-        self, outputs: Sequence[Variable], stresses: Mapping[Variable, Variable] = {}
+        self, outputs: Sequence[Variable], others: Mapping[Variable, Variable] = {}
     ) -> list[Variable]:
-        """Variables of the traced model as graphs of theta, and of other stresses."""
+        """Variables of the traced model as graphs of theta, and of stand-ins for any others."""
         model, frozen = self.trace.model, self.template.frozen
         values = self._with_constants(model.replace_rvs_by_values(model.free_RVs))
         table = dict(zip(model.free_RVs, values)) | dict(zip(frozen, evaluate(frozen)))
-        return self._with_constants(replaced(outputs, table | dict(stresses)))
+        return self._with_constants(replaced(outputs, table | dict(others)))
 
     def stresses(self, history: StressHistory, relations: Mapping[str, Relation]) -> list[Array]:
         """The segments' stresses, checked, as the compiled functions take them."""
@@ -119,28 +119,40 @@ class Program:
         """Refuse lives that are not positive, and a life that depends on the other rows."""
         given = [np.array(data.get_value()) for data in self.trace.stresses.values()]
         theta = self.start + 0.1 * np.cos(np.arange(self.start.size))
-        inputs = [self._theta, *self._stresses]
-        parameters = compiled(inputs, self.template.parameters(self._parents), INTERPRETED)
-        size = self.trace.layout.history.ends.size
+        template, times = self.template, pt.dvector()
+        outputs = template.parameters(self._parents)
+        curve, by_row = template.held(self._parents), len(outputs)
+        if template.family is None:  # Its parameters may be vectors in their own right, as weights.
+            by_row = len(last := nan_if_invalid([curve(of, None, times) for of in (DENSITY, CDF)]))
+            outputs += last
+        function = compiled([self._theta, times, *self._stresses], outputs, INTERPRETED)
+        size, seen = self.trace.layout.history.ends.size, self.trace.layout.rows.time
+        typical = float(np.median(seen[seen > 0])) if (seen > 0).any() else 1.0
+
+        def at(rows: Sequence[int]) -> list[Array]:
+            picked = (column[rows] for column in given)
+            return function(theta, np.full(len(rows), typical), *picked)
+
+        def alike(rows: Sequence[int], whole: Sequence[Array]) -> bool:
+            part = at(rows)
+            sized = all(values.size in (1, len(rows)) for values in part[-by_row:])
+            return sized and all(_within(a, b, size, rows) for a, b in zip(part, whole))
+
         with np.errstate(all="ignore"):
-            whole = parameters(theta, *given)
-            for rows in ([0], [size - 1], [size // 2] * (2 + (size == 2))):
-                try:
-                    part = parameters(theta, *(column[rows] for column in given))
-                    alike = all(_within(a, b, size, rows) for a, b in zip(part, whole))
-                except (ValueError, IndexError, AssertionError):
-                    alike = False
-                if not alike:
-                    raise DataError(
-                        "life at one stress must not depend on the other rows, or on an array with "
-                        "a value for each row, as it could not then be found at a new stress. Make "
-                        "each such column an argument of the function"
-                    )
-            curve = self.template.held(self._parents)(CDF, None, np.zeros(1))
-            (at_zero,) = compiled(inputs, nan_if_invalid([curve]), INTERPRETED)(
-                theta, *(column[:1] for column in given)
-            )
-        if at_zero > -np.inf:
+            try:
+                whole = at(list(range(size)))
+                tried = [0], [size - 1], [size // 2] * (2 + (size == 2))
+                separate = all(alike(rows, whole) for rows in tried)
+            except (ValueError, IndexError, AssertionError):
+                separate = False
+            if not separate:
+                raise DataError(
+                    "life at one stress must not depend on the other rows, or on an array with "
+                    "a value for each row, as it could not then be found at a new stress. Make "
+                    "each such column an argument of the function"
+                )
+            at_zero = function(theta, np.zeros(1), *(column[:1] for column in given))[-1]
+        if template.family is None and at_zero > -np.inf:
             raise DataError(
                 f"the distribution that life returns, {self.template.name}, has lives of 0 or "
                 "less. If it is that of log life, return pm.math.exp of it"
@@ -155,15 +167,24 @@ class Program:
         """
         known = next((joint for joint in self._joints if joint >= set(kinds)), frozenset(kinds))
         if known not in self._joints:
-            self._joints[known] = self._compile_joint(sorted(known))
+            with refused_if_unusable():
+                self._joints[known] = self._compile_joint(sorted(known))
         return self._joints[known], sorted(known)
 
-    def _compile_joint(self, kinds: Sequence[str]) -> Compiled:
-        joins = curves.Joins.inputs()
-        wanted, counts = pt.tensor(dtype="bool", shape=(2,)), pt.dvector()
+    def _rows(
+        self, parents: Parents, kinds: Sequence[str]
+    ) -> tuple[TensorVariable, list[TensorVariable]]:
+        """Each row's log-likelihood, and its inputs from the counts onwards."""
+        joins, counts = curves.Joins.inputs(), pt.dvector()
         points = {kind: Points.inputs() for kind in kinds}
-        life_curve = self.template.life_curve(self._parents, joins, self.rule)
+        life_curve = self.template.life_curve(parents, joins, self.rule)
         (values,) = nan_if_invalid([log_likelihoods(life_curve, points, counts.shape[0])])
+        inputs = [counts, *self._stresses, *(() if self.rule is None else joins)]
+        return values, inputs + [part for group in points.values() for part in group]
+
+    def _compile_joint(self, kinds: Sequence[str]) -> Compiled:
+        wanted = pt.tensor(dtype="bool", shape=(2,))
+        values, (counts, *tables) = self._rows(self._parents, kinds)
         jacobian = sum(self._log_jacobians.values(), pt.zeros(()))
         prior = sum(log_prior.sum() for log_prior in self._log_priors.values())
         total = (
@@ -172,17 +193,27 @@ class Program:
             + pt.where(wanted[1], jacobian, 0)
         )
         total = rewrite_pregrad(total)
-        inputs = [
-            self._theta,
-            wanted,
-            counts,
-            *self._stresses,
-            *(() if self.rule is None else joins),
-        ]
-        inputs += [part for group in points.values() for part in group]
+        inputs = [self._theta, wanted, counts, *tables]
         return compiled(
             inputs, [total, pt.grad(total, self._theta, disconnected_inputs="ignore"), values]
         )
+
+    def entries(self) -> tuple[TensorVariable, dict[Variable, Variable]]:
+        """An input for the free variables' values, laid end to end, and each one's part of it."""
+        values = self.trace.values(list(self.places))
+        ends = np.cumsum([value.size for value in values]).tolist()
+        line = pt.tensor(shape=(ends[-1],))
+        return line, {
+            rv: line[end - value.size : end].reshape(value.shape)
+            for rv, value, end in zip(self.places, values, ends)
+        }
+
+    def by_values(self, kinds: Sequence[str]) -> Compiled:
+        """From `entries`, and `joint`'s inputs from the counts on, to the rows' log-likelihoods."""
+        line, table = self.entries()
+        parents = self._of_theta(self.template.parents, self._given | table)
+        values, inputs = self._rows(parents, kinds)
+        return compiled([line, *inputs], [values], INTERPRETED)
 
     @cached_property
     def _log_jacobians(self) -> dict[str, TensorVariable]:
@@ -278,12 +309,16 @@ class Program:
 
 
 def _within(part: Array, whole: Array, size: int, rows: Sequence[int]) -> bool:
-    """Whether a parameter's value for some rows alone is what it was among all the rows."""
+    """Whether a value for some rows alone is what it was among all the rows.
+
+    One row's invalid parameter makes NaN of all the rows' curves, so a NaN there shows nothing.
+    """
     if part.shape == whole.shape:
-        expected = [whole] if size not in whole.shape or size in (1, len(rows)) else []
+        expected = [whole]
     else:
         expected = [whole.take(rows, axis) for axis, n in enumerate(whole.shape) if n == size]
     return any(
-        reference.shape == part.shape and np.allclose(reference, part, 1e-9, 0, True)
+        reference.shape == part.shape
+        and (np.isclose(reference, part, 1e-9, 0) | np.isnan(reference)).all()
         for reference in expected
     )

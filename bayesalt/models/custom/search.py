@@ -71,6 +71,7 @@ class ModeSearch:
         draws = self._prior.rough_draws(_CANDIDATES, rng)
         if len(draws):
             scales = np.where(self.bounds, 1.0, np.median(np.abs(draws - np.median(draws, 0)), 0))
+            scales[scales == 0] = 1.0  # Most draws may have rounded to one value.
         else:
             scales = np.ones(program.start.size)
             draws = program.start + rng.normal(size=(_CANDIDATES, scales.size))
@@ -127,11 +128,11 @@ class ModeSearch:
         return kept
 
     def require_proper(self) -> None:
-        """Refuse flat priors where the posterior does not fall off around its mode."""
-        if not self._prior.improper or self._program.trace.hierarchy:
+        """Refuse unproven priors where the posterior does not fall off around its mode."""
+        if not self._prior.unproven or self._program.trace.hierarchy:
             return
         top, places = self.local_modes[0], self._program.places.items()
-        flat = [place for rv, place in places if rv.name in self._prior.improper]
+        flat = [place for rv, place in places if rv.name in self._prior.unproven]
         slots = [slot for place in flat for slot in range(place.start, place.stop)]
         with suppress(FitError):
             found = find_maximum(self.log_posterior, [top.x], self.posterior_space)
@@ -143,7 +144,7 @@ class ModeSearch:
 
     def require_bounded(self, draws: Array) -> None:
         """Refuse draws that flat priors have let run off, as the mode alone cannot show."""
-        if self._prior.improper:
+        if self._prior.unproven:
             far = np.where(
                 self.bounds, _LOG_LIMIT, 1e4 * np.hypot.reduce(self.local_modes[0].factor, axis=1)
             )
@@ -151,12 +152,14 @@ class ModeSearch:
                 raise self._improper()
 
     def _improper(self) -> FitError:
+        names = self._prior.unproven
+        kind = "flat prior" if names == self._prior.improper else "prior"
         return FitError(
-            "the posterior is improper, as these data do not make up for the flat prior of "
-            f"{listing(self._prior.improper)}",
+            f"the posterior is improper, as these data do not make up for the {kind} of "
+            f"{listing(names)}",
             "use proper priors",
             code="improper_posterior",
-            parameter=self._prior.improper[0],
+            parameter=names[0],
         )
 
     def _feasible(self, points: Array) -> list[Array]:

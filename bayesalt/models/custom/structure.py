@@ -17,7 +17,7 @@ from bayesalt.core.core import Core
 from bayesalt.core.description import CodeMismatch, SavedFunction
 from bayesalt.core.optional import Assumptions
 from bayesalt.core.prior import log_prior
-from bayesalt.errors import listing
+from bayesalt.errors import DataError, FitError, listing
 from bayesalt.graph.observed import observe
 from bayesalt.lifetimes.simulation import LifeSimulator
 from bayesalt.models.custom.common import CustomArguments, CustomDescription
@@ -29,7 +29,7 @@ from bayesalt.models.custom.parameters import TracedParameters
 from bayesalt.models.custom.priors import TracedPriors
 from bayesalt.models.custom.program import Program
 from bayesalt.models.custom.template import Template
-from bayesalt.models.custom.tracing import trace
+from bayesalt.models.custom.tracing import refused_if_unusable, trace
 from bayesalt.models.custom.variants import regressions
 
 _KEPT_BY_A_WORKER = 4
@@ -64,12 +64,20 @@ class CustomStructure(CustomDescription):
         super().__init__(setting)
         self.snapshot, self.token = _Snapshot(function), uuid.uuid4().hex
         rule = setting.rule if self.experiment.tested.schedules else None
-        self._program = program = Program(trace(setting, function), rule)
+        run = trace(setting, function)
+        with refused_if_unusable():
+            self._program = program = Program(run, rule)
+            parameters = TracedParameters(program)
         self._prior = prior = TracedPriors(
-            program, TracedParameters(program), setting.priors == "flat"
+            program,
+            parameters,
+            setting.priors == "flat",
+            lambda values: observations.search().likelihood.possible(values),
         )
         life = TracedLife(setting, program, prior.parameters).life()
-        observations = TracedObservations(self.experiment, life.distribution, program, prior)
+        observations: TracedObservations = TracedObservations(
+            self.experiment, life.distribution, program, prior
+        )
         name = getattr(getattr(function, "func", function), "__name__", "<lambda>")
         self.title = f"{'your own model' if name == '<lambda>' else name}, {life.name}"
         self.core = _TracedCore(
@@ -120,6 +128,9 @@ class CustomStructure(CustomDescription):
                 thetas[0] + 1e-3 * (np.abs(thetas[0]) + 1e-6) * np.cos(np.arange(parameters.size)),
             ]
         )
+        points = parameters.quantity().values(thetas)
+        with suppress(DataError):  # Near a bound, the values that are saved hold fewer digits.
+            thetas = parameters.checked_thetas(points)
         content = {
             "stresses": self.experiment.stresses,
             "title": self.title,
@@ -130,7 +141,7 @@ class CustomStructure(CustomDescription):
             "size": parameters.size,
             "priors": self._prior.lines,
             "names": parameters.names,
-            "points": parameters.quantity().values(thetas),
+            "points": points,
             "fingerprint": self._fingerprint(thetas)[: 1 + priors],
         }
         return SavedFunction(content)
@@ -176,6 +187,6 @@ def restored(setting: CustomArguments, saved_function: SavedFunction) -> Core:
         structure.verify(saved_function.content)
     except CodeMismatch:
         raise
-    except (TypeError, ValueError, KeyError, AttributeError) as error:
+    except (TypeError, ValueError, KeyError, AttributeError, FitError) as error:
         raise CodeMismatch(f"life does not fit the saved model: {error}") from error
     return structure.core

@@ -18,7 +18,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from bayesalt.errors import DataError
 from bayesalt.graph import curves
 from bayesalt.graph.distributions import LifetimeRV
-from bayesalt.graph.graph_utils import is_random, replaced, sources
+from bayesalt.graph.graph_utils import arguments_of, is_random, replaced, sources
 from bayesalt.graph.observed import Parents
 from bayesalt.kernels.baselines import CDF, DENSITY, SURVIVAL
 from bayesalt.kernels.tables import EXPOSURE
@@ -46,21 +46,39 @@ class Template:
     def __init__(self, trace: Trace) -> None:
         model, self._data = trace.model, list(trace.stresses.values())
         self._trace = trace
-        self.frozen = self._summaries([trace.life, *model.named_vars.values()])
-        for rv in model.free_RVs:
-            if self.by_row(rv):
-                raise per_row(rv.name)
-        named = (variable for variable in model.named_vars.values() if variable is not trace.life)
-        usable = [variable for variable in named if variable.ndim == 1 or not self.by_row(variable)]
-        self.parents = sources([trace.life], [*usable, *self.frozen], shapes=True)
-        self._rowwise = [self.by_row(parent) for parent in self.parents]
-        self._inputs = [parent.type() for parent in self.parents]
-        (self.life,) = replaced([trace.life], dict(zip(self.parents, self._inputs)))
+        self._time = pt.dvector()
+        self._cut([trace.life])
         op = self.life.owner.op
         self.family: Family | None = op.family if isinstance(op, LifetimeRV) else None
         self.name = self.family.title if self.family else _name(self.life)
-        self._time = pt.dvector()
-        self._curves = {what: self._derive(what) for what in _FUNCTIONS}
+        derived = [self._derive(what) for what in _FUNCTIONS]
+        # A CustomDist's own logp may use variables that it is not given, and only then are seen.
+        self._enclosed = bool(sources(derived, list(model.named_vars.values()), shapes=True))
+        if self._enclosed:
+            traced = replaced(derived, dict(zip(self._inputs, self.parents)))
+            derived = self._cut([trace.life, *traced])
+        if sources(derived, list(filter(is_random, ancestors(derived)))):
+            raise DataError(
+                "a parameter of the distribution that life returns is random, but is no variable "
+                "of the model: declare it inside the function, with a name, and pass it to the "
+                "distribution"
+            )
+        self._curves = dict(zip(_FUNCTIONS, derived))
+
+    def _cut(self, outputs: Sequence[Variable]) -> list[Variable]:
+        """Find the parents of life and of any graphs after it, and give those on the stand-ins."""
+        model, life = self._trace.model, self._trace.life
+        self.frozen = self._summaries([*outputs, *model.named_vars.values()])
+        for rv in model.free_RVs:
+            if self.by_row(rv):
+                raise per_row(rv.name)
+        named = (variable for variable in model.named_vars.values() if variable is not life)
+        usable = [variable for variable in named if variable.ndim == 1 or not self.by_row(variable)]
+        self.parents = sources(outputs, [*usable, *self.frozen], shapes=True)
+        self._rowwise = [self.by_row(parent) for parent in self.parents]
+        self._inputs = [parent.type() for parent in self.parents]
+        self.life, *others = replaced(outputs, dict(zip(self.parents, self._inputs)))
+        return others
 
     def _summaries(self, outputs: Sequence[Variable]) -> list[Variable]:
         """The outermost single numbers that are made of the stresses' values alone."""
@@ -69,6 +87,8 @@ class Template:
         def is_summary(variable: Variable) -> bool:
             single = isinstance(variable, TensorVariable) and all(variable.type.broadcastable)
             if not single or not sources([variable], self._data):
+                return False
+            if sources([variable], [self._time], shapes=True):
                 return False
             return not any(map(is_random, ancestors([variable], free)))
 
@@ -85,18 +105,12 @@ class Template:
         function = _FUNCTIONS[what]
         try:
             with pm.Model(model=None):
-                curve = function(self.life, self._time, warn_rvs=False)
+                return function(self.life, self._time, warn_rvs=False)
         except (NotImplementedError, RuntimeError) as error:
             raise DataError(
                 f"the distribution that life returns, {self.name}, has no {function.__name__}, "
                 f"which {'the likelihood' if what == DENSITY else 'censoring'} needs ({error})"
             ) from None
-        if sources([curve], list(filter(is_random, ancestors([curve])))):
-            raise DataError(
-                "a parameter of the distribution that life returns is random, but is no variable "
-                "of the model: declare it inside the function, with a name"
-            )
-        return curve
 
     def _on(self, parents: Parents, segments: TensorLike | None = None) -> dict[Variable, Variable]:
         rows = zip(self._inputs, parents, self._rowwise)
@@ -119,7 +133,7 @@ class Template:
         random = [
             ancestor for ancestor in ancestors([self.life], self._inputs) if is_random(ancestor)
         ]
-        given = (argument for rv in random for argument in rv.owner.op.dist_params(rv.owner))
+        given = (argument for rv in random for argument in arguments_of(rv))
         plain = [
             argument
             for argument in given
@@ -145,8 +159,8 @@ class Template:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the distribution is a random variable itself, and not a transformation of one."""
-        return is_random(self.life)
+        """Whether the distribution is a random variable itself, with all that it uses passed in."""
+        return is_random(self.life) and not self._enclosed
 
     def draws(self, parents: Parents, shape: TensorVariable) -> TensorVariable:
         """The distribution itself, in a given shape."""

@@ -1,6 +1,8 @@
 """Run the user's function inside a ``pm.Model``, with any priors replaced, and check the result."""
 
-from collections.abc import Callable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +11,16 @@ import pymc as pm
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import Interval
 from pymc.logprob.transforms import (
+    ChainedTransform,
     IntervalTransform,
     LogOddsTransform,
     LogTransform,
     SimplexTransform,
+    Transform,
 )
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
+from pytensor.xtensor.type import XTensorVariable
 
 from bayesalt.common.arguments import Array
 from bayesalt.data.names import variable_name
@@ -32,17 +37,57 @@ _TAKEN = frozenset("lifetime count b10 median mttf chain draw row unit point".sp
 type Replacement = tuple[Callable[[], TensorVariable], Mapping[str, object]]
 """A new prior, and keywords with which to register it."""
 
+_REPLACING = threading.RLock()
 
-class _Replacing(pm.Model):
-    """A model that puts other priors in place of some, as they are being declared."""
 
-    replacements: Mapping[str, Replacement] = {}
+@contextmanager
+def _replacing(root: pm.Model, replacements: Mapping[str, Replacement]) -> Iterator[None]:
+    """Put other priors in place of some, as they are declared in a model or in one nested in it.
 
-    def register_rv(self, rv_var: TensorVariable, name: str, **keywords: object) -> TensorVariable:
-        if self.name_for(name) in self.replacements:
-            make, own = self.replacements[self.name_for(name)]
+    A variable registers with the innermost model, which the function makes, so no subclass of ours
+    would see it. All models' method is wrapped for the while, and acts for this root alone.
+    """
+    left = set(replacements)
+
+    def register_rv(
+        model: pm.Model, rv_var: TensorVariable, name: str, **keywords: object
+    ) -> TensorVariable:
+        if model.root is root and (full := model.name_for(name)) in left:
+            left.remove(full)
+            make, own = replacements[full]
             rv_var, keywords = make(), {"dims": keywords.get("dims"), **own}
-        return super().register_rv(rv_var, name, **keywords)
+        return original(model, rv_var, name, **keywords)
+
+    with _REPLACING:
+        original, pm.Model.register_rv = pm.Model.register_rv, register_rv
+        try:
+            yield
+        finally:
+            pm.Model.register_rv = original
+    if left:
+        raise FitError(
+            f"the prior of {listing(sorted(left))} could not be replaced",
+            "change it in the function",
+            code="not_applicable",
+            parameter=min(left),
+        )
+
+
+@contextmanager
+def refused_if_unusable() -> Iterator[None]:
+    """Give what PyMC or PyTensor raises, in working on the traced graph, as a `FitError`."""
+    try:
+        yield
+    except (DataError, FitError, MemoryError, OSError, Warning):
+        raise
+    except Exception as error:
+        reason = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
+        raise FitError(
+            f"PyMC could not work with the model in life ({reason})",
+            "write it with named continuous variables, differentiable pm.math operations, and a "
+            "distribution that has a logp and a logcdf, to which every parameter is passed",
+            code="not_applicable",
+        ) from error
 
 
 @dataclass(frozen=True)
@@ -67,9 +112,10 @@ class Trace:
 
     @cached_property
     def start(self) -> dict[str, Array]:
-        """PyMC's initial point."""
+        """PyMC's initial point, with 0 for a coordinate that a transform leaves undefined."""
         with np.errstate(all="ignore"):
-            return self.model.initial_point(random_seed=0)
+            point = self.model.initial_point(random_seed=0)
+        return {name: np.where(np.isfinite(x), x, 0) for name, x in point.items()}
 
     @cached_property
     def hierarchy(self) -> dict[str, list[str]]:
@@ -166,13 +212,20 @@ def _resized(prior: Prior, shape: tuple[int, ...]) -> Replacement:
 def _flat(first: Trace, rv: TensorVariable) -> Replacement:
     """No prior, with the same support and start."""
     transform, value = first.model.rvs_to_transforms[rv], first.values([rv])[0]
-    if isinstance(transform, IntervalTransform):
-        low, high, _ = first.bounds(rv)
-        transform = Interval(bounds_fn=lambda *_: (low, high))
     return lambda: pm.Flat.dist(size=value.shape), {
-        "default_transform": transform,
+        "default_transform": _detached(transform, rv),
         "initval": value,
     }
+
+
+def _detached(transform: Transform | None, rv: TensorVariable) -> Transform | None:
+    """The same transform, with any bounds no longer read from the prior's parameters."""
+    if isinstance(transform, ChainedTransform):
+        return ChainedTransform([_detached(step, rv) for step in transform.transform_list])
+    if isinstance(transform, IntervalTransform):
+        low, high = evaluate(transform.get_a_and_b(rv.owner.inputs)[:2])
+        return Interval(bounds_fn=lambda *_: (low, high))
+    return transform
 
 
 def _run(
@@ -192,9 +245,8 @@ def _run(
             levels = np.array(relation.levels)
             whole = levels.dtype == float and (levels == levels.round()).all()
             coords[name] = levels.astype(np.int64) if whole else levels
-    model = (_Replacing if replacements else pm.Model)(coords=coords, model=None)
-    model.replacements = replacements
-    with model:
+    model = pm.Model(coords=coords, model=None)
+    with model, _replacing(model, replacements) if replacements else nullcontext():
         stresses = {
             name: pm.Data(
                 f"{variable_name(name)}_data",
@@ -204,13 +256,21 @@ def _run(
             for name, relation in experiment.relations.items()
         }
         returned = life(**stresses)
-    model.replacements = {}
     _check(model, returned, dim)
     return Trace(model, layout, stresses, returned, stated)
 
 
 def _check(model: pm.Model, life: object, dim: str) -> None:
     example = "such as ba.Lifetime.dist(...) or pm.Weibull.dist(...)"
+    for variable in (*model.named_vars.values(), life):
+        if isinstance(variable, XTensorVariable):
+            raise FitError(
+                f"{variable.name or 'what life returns'} comes from pymc.dims, which bayesalt "
+                "does not take",
+                "use plain PyMC, as in pm.Normal('u', 0, 1, dims='lot')[lot]",
+                code="not_applicable",
+                parameter=variable.name,
+            )
     if not isinstance(life, TensorVariable):
         found = "nothing" if life is None else f"a {type(life).__name__}"
         raise DataError(f"life must return a distribution, {example}; it returned {found}")
