@@ -215,6 +215,7 @@ class Quantities:
         first = np.zeros(hazards.size, dtype=np.int64)
         source = thetas if knots_of is None else knots_of[None]
         knots = self.log_isf(source, at, first, 0.0 * first, -hazards[None])
+        knots = np.maximum.accumulate(knots, axis=1)  # At a greatest life, rounding may swap them.
         knots = np.broadcast_to(knots.clip(-LOG_HUGE, LOG_HUGE), (len(thetas), hazards.size))
         if schedule:  # Survival has a corner at each change; after 30 cycles they are slight.
             changes = schedule.staircase(np.array([30 * (schedule.period or 0)])).ends[:-1]

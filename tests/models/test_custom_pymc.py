@@ -1,5 +1,7 @@
 """What PyMC allows in a model, `Custom` takes in the same sense, or refuses with advice."""
 
+from itertools import pairwise
+
 import numpy as np
 import preliz as pz
 import pymc as pm
@@ -186,11 +188,21 @@ def test_a_vector_as_long_as_the_steps_is_no_value_by_step(interpreted, parts):
         return pm.Mixture.dist(pm.Dirichlet("w", np.ones(parts)), pm.Exponential.dist(rates))
 
     steps = ba.Steps([4, 10][: parts - 1], volts=[1, 2, 3][:parts])
-    w, rate = np.array([0.2, 0.8, 0.0][:parts]), np.array([0.1, 0.01, 0.3][:parts])
-    w = (w + 0.1) / (w + 0.1).sum()
+    w, rate = (
+        np.arange(1, parts + 1) / (parts * (parts + 1) / 2),
+        np.array([0.1, 0.01, 0.3])[:parts],
+    )
     given = ba.Custom(TIMES, life, steps, "failure_rate").given({"w": w, "rate": rate})
-    expected = (w @ np.exp(-4 * rate)) * (w @ np.exp(-12 * rate)) / (w @ np.exp(-8 * rate))
-    np.testing.assert_allclose(given.reliability(6, steps)["estimate"], expected)
+
+    def log_density(t):
+        edges = [0, *(end for end in [4, 10][: parts - 1] if end < t), t]
+        log_survival = 0
+        for volts, (start, end) in enumerate(pairwise(edges), 1):
+            before, after = w * np.exp(-rate * volts * start), w * np.exp(-rate * volts * end)
+            log_survival += np.log(after.sum() / before.sum())
+        return log_survival + np.log(volts * after @ rate / after.sum())
+
+    assert given.loglik == pytest.approx(sum(map(log_density, TIMES["time"])))
 
 
 @pytest.mark.parametrize("size", [2, 5])
@@ -275,7 +287,7 @@ def test_draws_that_round_to_a_bound_come_back_from_a_file(interpreted, tmp_path
     def life():
         return pm.LogNormal.dist(declare().ravel()[0], 1)
 
-    drawn = ba.Custom(TIMES, life).sample_prior(200, random_seed=1)
+    drawn = ba.Custom(TIMES, life).sample_prior(40, random_seed=1)
     assert (drawn.idata["prior"]["p"] == 1).any()
     drawn.save(path := tmp_path / "prior.nc")
     for copy in (ba.load(path), ba.load(path, life=life)):

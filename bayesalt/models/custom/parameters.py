@@ -12,6 +12,7 @@ from bayesalt.core.parameters import AT_BOUND, Support
 from bayesalt.errors import DataError
 from bayesalt.graph.graph_utils import INTERPRETED, replaced, surely_positive
 from bayesalt.models.custom.common import Named, NamedParameters
+from bayesalt.models.custom.prior_draws import TINY
 from bayesalt.models.custom.program import Compiled, Program, compiled
 
 
@@ -87,8 +88,10 @@ class TracedParameters(NamedParameters):
         links = links[:, free]
         if self.signs[free].all():
             return links * self.signs[free]
+        values = self.support.of(free).values(links)
+        values[(values == 0) & (self.support.low[free] == 0)] = TINY
         with np.errstate(all="ignore"):
-            (thetas,) = self._forward(self.support.of(free).values(links))
+            (thetas,) = self._forward(values)
         return np.nan_to_num(thetas, nan=np.nan, posinf=AT_BOUND, neginf=-AT_BOUND)
 
     def checked_thetas(self, values: Array) -> Array:

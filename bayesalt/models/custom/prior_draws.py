@@ -28,7 +28,10 @@ from bayesalt.common.arguments import Array
 from bayesalt.graph.graph_utils import INTERPRETED, arguments_of, replaced
 from bayesalt.models.custom.program import Program
 
-_LOG_HUGE, _TINY = 700.0, 1e-300
+TINY = 1e-300
+"""Stands for a share that has rounded to 0, whose log a simplex needs."""
+
+_LOG_HUGE = 700.0
 _RAREST = 1e-3  # The least share of draws that a constraint may keep.
 _TRIAL = 10_000  # The draws after which that share is judged.
 _BATCH, _MOST_INTERPRETED = 100_000, 30_000
@@ -90,8 +93,8 @@ class PriorSampler:
     def _arranged(self, rv: TensorVariable, value: TensorVariable) -> TensorVariable:
         """A draw, put within its constraint where that takes no rejection."""
         transform = self._model.rvs_to_transforms[rv]
-        if isinstance(transform, SimplexTransform):  # A share may have rounded to 0.
-            return pt.where(pt.eq(value, 0), _TINY, value)
+        if isinstance(transform, SimplexTransform):
+            return pt.where(pt.eq(value, 0), TINY, value)
         chain = _steps(transform)
         if not isinstance(chain[-1], Ordered) or rv.owner.op.ndim_supp or not rv.ndim:
             return value
