@@ -123,6 +123,7 @@ def test_the_fatigue_limit():
     np.testing.assert_allclose(*counts, atol=2)
 
 
+@pytest.mark.slow
 def test_a_point_fit_is_not_certain_just_below_a_fatigue_limit():
     def life(mpa):
         limit, b0, b1 = pm.Uniform("limit", 0, 270), pm.Normal("b0", 30, 20), pm.Normal("b1", -5, 3)

@@ -157,6 +157,19 @@ def test_a_truncated_life(interpreted, lower, upper):
     np.testing.assert_allclose(given.mttf(at)["estimate"], known(160).mean(), 1e-4)
 
 
+def test_a_truncated_life_has_scipys_mle(interpreted):
+    def life():
+        return pm.Truncated.dist(pm.Weibull.dist(2, pm.HalfNormal("scale", 20)), 1, 30)
+
+    def deviance(scale):
+        known = stats.truncweibull_min(2, 1 / scale, 30 / scale, scale=scale)
+        return -known.logpdf(TIMES["time"][:4]).sum() - known.logsf(21)
+
+    fit = ba.Custom(TIMES | {"status": ["failed"] * 4 + ["survived"]}, life).mle()
+    known = optimize.minimize_scalar(deviance, bounds=(5, 50))
+    assert (fit.params["scale"], -fit.loglik) == pytest.approx((known.x, known.fun), 1e-5)
+
+
 def jeffreys():
     sigma = pm.CustomDist("s", logp=lambda v: -pm.math.log(v), transform=transforms.log)
     return pm.LogNormal.dist(pm.Flat("mu"), sigma)
@@ -244,6 +257,17 @@ def test_a_custom_dist_may_use_what_it_is_not_given(interpreted):
         ba.Custom(data, enclosing(lambda celsius: celsius[::-1]))
 
 
+def test_a_custom_dist_by_a_formula_must_be_given_its_stress():
+    def life(celsius):
+        def dist(b, size):
+            return pm.Exponential.dist(celsius / b, size=size)
+
+        return pm.CustomDist.dist(pm.HalfNormal("b", 1e5), dist=dist)
+
+    with pytest.raises(ba.FitError, match="as a parameter"):
+        ba.Custom(dataset("motorettes"), life)
+
+
 def test_pymc_dims_is_refused_with_advice():
     with pytest.raises(ba.FitError, match=r"b comes from pymc\.dims.*plain PyMC"):
         with_prior(lambda: pmd.Normal("b", 7, 2).values)
@@ -280,7 +304,7 @@ def test_imported_draws_may_come_in_any_order_of_dimensions(other):
     "declare",
     [
         lambda: pm.Beta("p", 0.02, 0.02),
-        lambda: pm.Dirichlet("p", [0.002, 0.002, 0.002]),
+        pytest.param(lambda: pm.Dirichlet("p", [0.002] * 3), marks=pytest.mark.slow),
     ],
 )
 def test_draws_that_round_to_a_bound_come_back_from_a_file(interpreted, tmp_path, declare):
@@ -330,8 +354,8 @@ def test_a_mixture_with_ordered_locations():
         parts = stats.lognorm(v[5:, None], scale=np.exp(v[1:3, None] + v[3:5, None] * x))
         return -np.log([v[0], 1 - v[0]] @ np.where(failed, parts.pdf(t), parts.sf(t))).sum()
 
-    bounds = [(0.01, 0.99), *[(0.1, 10)] * 6]
-    known = optimize.minimize(deviance, [0.2, 4, 7.5, 0.4, 0.7, 0.5, 0.4], bounds=bounds, tol=1e-12)
+    truth, options = [0.2, 4, 7.5, 0.4, 0.7, 0.5, 0.4], {"maxiter": 5000, "xatol": 1e-6}
+    known = optimize.minimize(deviance, truth, method="Nelder-Mead", options=options)
     status = np.where(failed, "failed", "censored")
     model = ba.Custom({"time": t, "status": status, "celsius": celsius}, life)
     np.testing.assert_allclose(model.mle().params, known.x, 1e-3)

@@ -19,6 +19,7 @@ from pymc.logprob.transforms import (
     Transform,
 )
 from pytensor.graph.traversal import ancestors
+from pytensor.graph.utils import MissingInputError
 from pytensor.tensor import TensorVariable
 from pytensor.xtensor.type import XTensorVariable
 
@@ -255,7 +256,15 @@ def _run(
             )
             for name, relation in experiment.relations.items()
         }
-        returned = life(**stresses)
+        try:
+            returned = life(**stresses)
+        except MissingInputError as error:
+            raise FitError(
+                "a function inside life, such as a pm.CustomDist's dist=, uses a stress or a "
+                "variable that it is not given",
+                "pass each of them as a parameter of the distribution",
+                code="not_applicable",
+            ) from error
     _check(model, returned, dim)
     return Trace(model, layout, stresses, returned, stated)
 
