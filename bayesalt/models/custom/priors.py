@@ -126,7 +126,7 @@ class TracedPriors(JointPrior):
                 far, points = evaluate([pm.icdf(rv, p, warn_rvs=False) for p in (_FAR, POINTS)])
                 if low <= far[0] and far[1] <= high:
                     return points
-                ends = np.where([low > far[0], high < far[1]], [low, high], far)
+                ends = np.where([low > far[0], high < far[1]], np.array([low, high]), far)
                 below, within = np.exp(evaluate([pm.logcdf(rv, ends, warn_rvs=False)])[0])
                 shares = below + (within - below) * POINTS  # A transform has cut the prior.
                 return evaluate([pm.icdf(rv, shares, warn_rvs=False)])[0]
