@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Protocol
@@ -28,7 +29,7 @@ def numbers(name: str, value: ArrayLike) -> Array:
         if np.asarray(value).dtype.kind in "mM":
             raise TypeError  # As a float, a duration would be a count of its internal ticks.
         array = np.array(value, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise DataError(
             f"{name} must be a number or a list of numbers, not {value!r}", parameter=name
         ) from None
@@ -78,13 +79,37 @@ def tails(prob: float) -> tuple[float, float]:
     return (1 - mass) / 2, (1 + mass) / 2
 
 
-def whole(name: str, value: object, least: int = 1) -> int:
-    """A whole number, no smaller than ``least``."""
+def probability(name: str, value: Any) -> float:
+    """One number strictly between 0 and 1."""
+    return float(probabilities(name, real(name, value))[0])
+
+
+def real(name: str, value: Any) -> float:
+    """One number, which may be infinite. Text is none, whatever it spells."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if (array := np.asarray(value)).dtype.kind in "iufO":
+            return float(array.item())
+    raise DataError(f"{name} must be one number, not {value!r}", parameter=name)
+
+
+def whole(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """A whole number from ``least`` to ``most``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(
             f"{name} must be a whole number of at least {least}, not {value!r}", parameter=name
         )
+    if most is not None and int(value) > most:
+        raise DataError(
+            f"{name} must be at most {most:,}, not {int(value):,}", code="too_large", parameter=name
+        )
     return int(value)
+
+
+def file_name(path: FilePath) -> str:
+    """A path as text, with any ``~`` spelled out."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise DataError(f"path must be the name of a file, not {path!r}", parameter="path")
+    return os.path.expanduser(path)
 
 
 def recorded_seed(random_seed: Seed) -> int:

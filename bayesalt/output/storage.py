@@ -4,8 +4,8 @@ Everything is stored in the user's units, so a file does not depend on how bayes
 scales inside. Nothing is pickled, and loading runs no code from the file.
 """
 
+import io
 import json
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -15,25 +15,34 @@ import pandas as pd
 import xarray as xr
 
 from bayesalt.catalogue import FITS, model_class
-from bayesalt.common.arguments import Array, FilePath
-from bayesalt.common.atomic import replacing
+from bayesalt.common.arguments import Array, FilePath, file_name
+from bayesalt.common.atomic import destination, write_whole
 from bayesalt.common.docstrings import documented
+from bayesalt.common.interrupts import interrupt_deferred
 from bayesalt.common.version import __version__
 from bayesalt.core.description import CodeMismatch, SavedFunction
 from bayesalt.data.lifedata import LifeData
 from bayesalt.errors import DataError, DataWarning, Note, as_note, collected
 from bayesalt.fits.result import Result, estimate_of, uses_priors
 from bayesalt.lifetimes.observations import experiment_of
+from bayesalt.output.checksum import checksums, seal_is_broken, sealed
 from bayesalt.output.encoding import decode, encode
 
 FORMAT = 3  # Each only adds to the one before, so one reader serves all.
 
 _ARRAYS = ("lower", "upper", "entry", "count")
 _FACTS = ("time_unit", "use", "source", "schedule", "dropped", "notes")
+_UNREADABLE: dict[type[Exception], str] = {
+    FileNotFoundError: "there is no such file",
+    IsADirectoryError: "it is a folder",
+    PermissionError: "there is no permission to read it",
+    MemoryError: "it is too large for the memory, or is damaged",
+}
 
 
 def save(fit: Result, path: FilePath) -> None:
     """Write a fit, its model and its data, atomically."""
+    destination(path)
     estimate, tag = estimate_of(fit), next(tag for tag in FITS if FITS[tag].fit is type(fit))
     description, observed = estimate.core.description, experiment_of(estimate.core).data
     (data, columns), (groups, details) = _data_group(observed), FITS[tag].store(fit)
@@ -50,9 +59,12 @@ def save(fit: Result, path: FilePath) -> None:
         "random_seed": fit.random_seed,
     }
     root = xr.Dataset(attrs={"bayesalt_format": FORMAT, "bayesalt": json.dumps(encode(record))})
-    with replacing(path) as temporary:
-        tree = xr.DataTree.from_dict({"/": root, "data": data, **groups})
-        tree.to_netcdf(temporary, engine="h5netcdf")
+    tree = xr.DataTree.from_dict({"/": root, "data": data, **groups})
+    tree.attrs["bayesalt_checksums"] = json.dumps(checksums(tree))
+    image = io.BytesIO()  # HDF5 never meets the disk, as a failed write of its own crashes Python.
+    with interrupt_deferred():
+        tree.to_netcdf(image, engine="h5netcdf")
+    write_whole(path, sealed(image.getvalue()))
 
 
 @documented
@@ -85,16 +97,7 @@ def load(path: FilePath, *, life: Callable[..., object] | None = None) -> Any:
     >>> ba.load("motorettes.nc").mttf(at=use)["estimate"].round(-3).item()
     42000.0
     """
-    try:
-        with xr.open_datatree(os.path.expanduser(path), engine="h5netcdf") as opened:
-            tree = opened.load()
-    except (OSError, ValueError, KeyError) as error:
-        cause = (
-            "there is no such file"
-            if isinstance(error, FileNotFoundError)
-            else "it is not netCDF, or is damaged"
-        )
-        raise DataError(f"cannot load {str(path)!r}: {cause}") from None
+    tree = _read(path)
     version = tree.attrs.get("bayesalt_format")
     if version is None:
         raise DataError(f"{str(path)!r} is not a fit saved by bayesalt")
@@ -102,6 +105,8 @@ def load(path: FilePath, *, life: Callable[..., object] | None = None) -> Any:
         raise DataError(
             f"{str(path)!r} has format {version}, newer than {FORMAT}: upgrade bayesalt"
         )
+    if version >= 3 and (part := _altered(tree)):
+        raise DataError(f"{str(path)!r} is damaged: its part {part!r} is not as it was saved")
     try:
         record = decode(json.loads(tree.attrs["bayesalt"]))
         arguments = _with_code(record["arguments"], life)
@@ -115,6 +120,26 @@ def load(path: FilePath, *, life: Callable[..., object] | None = None) -> Any:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise DataError(f"{str(path)!r} is damaged: {error!r}") from None
     return fit
+
+
+def _read(path: FilePath) -> xr.DataTree:
+    name, cause = file_name(path), "it is damaged, as its checksum shows"
+    try:
+        if not seal_is_broken(name):
+            with interrupt_deferred(), xr.open_datatree(name, engine="h5netcdf") as opened:
+                return opened.load()
+    except Exception as error:  # A damaged file surfaces as any of a dozen exceptions.
+        cause = _UNREADABLE.get(type(error), "it is not netCDF, or is damaged")
+    raise DataError(f"cannot load {str(path)!r}: {cause}")
+
+
+def _altered(tree: xr.DataTree) -> str | None:
+    """The first part that fails its checksum. Groups that were added later are not looked at."""
+    try:
+        saved, found = dict(json.loads(tree.attrs["bayesalt_checksums"])), checksums(tree)
+    except (KeyError, TypeError, ValueError):
+        return "bayesalt_checksums"
+    return next((part for part in saved if saved[part] != found.get(part)), None)
 
 
 def _notes(record: dict[str, Any]) -> list[Note]:

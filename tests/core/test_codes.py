@@ -38,7 +38,7 @@ def test_a_file_with_no_codes_still_tells_its_modes_warnings_apart(tmp_path):
     fit.save(tmp_path / "fit.nc")
     tree = xr.load_datatree(tmp_path / "fit.nc", engine="h5netcdf")
     record = [pair for pair in json.loads(tree.attrs["bayesalt"])["dict"] if pair[0] != "codes"]
-    tree.attrs["bayesalt"] = json.dumps({"dict": record})
+    tree.attrs = {"bayesalt_format": 2, "bayesalt": json.dumps({"dict": record})}
     tree.to_netcdf(tmp_path / "old.nc", engine="h5netcdf")
     loaded = ba.load(tmp_path / "old.nc")
     assert loaded.mode("bond").warnings[0].code == "plateau"

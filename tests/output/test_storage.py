@@ -1,7 +1,12 @@
+import errno
 import json
+import os
+import shutil
+import signal
 import subprocess
 import sys
 
+import h5py
 import lives
 import numpy as np
 import preliz as pz
@@ -70,16 +75,124 @@ def test_every_format_still_opens(path):
 
 
 def test_an_interrupted_save_keeps_the_earlier_file(mle, posterior, tmp_path, monkeypatch):
-    def interrupted(tree, path, **_):
-        path.write_bytes(b"half")
+    def interrupted(_):
         raise KeyboardInterrupt
 
     mle.save(tmp_path / "fit.nc")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(os, "fsync", interrupted)
     with pytest.raises(KeyboardInterrupt):
         posterior.save(tmp_path / "fit.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
     assert ba.load(tmp_path / "fit.nc").loglik == pytest.approx(mle.loglik)
+
+
+def test_ctrl_c_is_not_lost_in_hdf5s_finalisers(mle, tmp_path, monkeypatch):
+    class Interrupting:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def close(file, close=h5py.File.close):
+        Interrupting()
+        close(file)
+
+    mle.save(tmp_path / "fit.nc")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for call, name in ((mle.save, "new.nc"), (ba.load, "fit.nc")):
+            with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+                patch.setattr(h5py.File, "close", close)
+                call(tmp_path / name)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert os.listdir(tmp_path) == ["fit.nc"]
+
+
+FULL_DISK = """
+import resource, sys
+import bayesalt as ba
+
+fit = ba.load(sys.argv[1])
+for room in (0, 1000, 20_000, 200_000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    try:
+        fit.save(sys.argv[1])
+    except OSError as error:
+        print(error.strerror)
+"""
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_one_error_and_keeps_the_earlier_file(posterior, tmp_path):
+    posterior.save(path := tmp_path / "fit.nc")
+    before = path.read_bytes()
+    done = subprocess.run([sys.executable, "-c", FULL_DISK, path], capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (0, False)
+    assert done.stdout == 4 * f"cannot write {str(path)!r}: {os.strerror(errno.EFBIG)}\n"
+    assert (os.listdir(tmp_path), path.read_bytes()) == (["fit.nc"], before)
+
+
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+def test_a_failed_write_names_the_users_file(mle, step, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left", ".hidden.part")
+
+    (path := tmp_path / "fit.nc").write_text("earlier")
+    monkeypatch.setattr(os, step, full)
+    with pytest.raises(OSError, match=r"cannot write '.*fit.nc': No space left$") as caught:
+        mle.save(path)
+    assert caught.value.errno == errno.ENOSPC
+    assert (os.listdir(tmp_path), path.read_text()) == (["fit.nc"], "earlier")
+
+
+def test_a_read_only_folder_is_refused_before_any_work(mle, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    for write in (mle.save, mle.report):
+        with pytest.raises(PermissionError, match="out': its folder is read-only"):
+            write(tmp_path / "out")
+
+
+def test_damage_anywhere_is_found_before_hdf5_meets_it(posterior, tmp_path, monkeypatch):
+    posterior.save(path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    monkeypatch.delattr(xr, "open_datatree")
+    places = [*range(0, len(whole) - 100, 9973), len(whole) - 1]
+    flipped = (whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in places)
+    for content in (whole[:-1], *flipped):
+        path.write_bytes(content)
+        with pytest.raises(ba.DataError, match="damaged, as its checksum shows"):
+            ba.load(path)
+
+
+@pytest.fixture(scope="module")
+def copied(posterior, tmp_path_factory):
+    """A saved posterior, as netCDF's tools write it out again."""
+    posterior.save(path := tmp_path_factory.mktemp("saved") / "fit.nc")
+    tree = xr.load_datatree(path, engine="h5netcdf")
+    tree["notes"] = xr.Dataset({"mine": 1})
+    tree.to_netcdf(path, engine="h5netcdf", encoding={"/posterior": {"sigma": {"zlib": True}}})
+    return path
+
+
+def test_a_copy_by_other_tools_still_loads(posterior, copied):
+    np.testing.assert_allclose(ba.load(copied).params, posterior.params)
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("posterior", lambda file: file["posterior/celsius"].__setitem__((2, 7), 0.8)),
+        ("data", lambda file: file["data/count"].__setitem__(0, 11)),
+        ("sample_stats", lambda file: file.pop("sample_stats")),
+        ("bayesalt", lambda file: file.attrs.modify("bayesalt", file.attrs["bayesalt"] + " ")),
+        ("bayesalt_checksums", lambda file: file.attrs.pop("bayesalt_checksums")),
+    ],
+)
+def test_a_change_to_such_a_copy_is_found(copied, part, change, tmp_path):
+    with h5py.File(path := shutil.copy(copied, tmp_path), "r+") as file:
+        change(file)
+    with pytest.raises(ba.DataError, match=f"damaged: its part '{part}'"):
+        ba.load(path)
 
 
 def test_files_that_cannot_be_loaded_say_why(tmp_path):

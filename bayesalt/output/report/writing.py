@@ -3,7 +3,7 @@
 from bayesalt.assessment.assessment import Assessment
 from bayesalt.assessment.risks import risks
 from bayesalt.common.arguments import FilePath
-from bayesalt.common.atomic import destination, replacing
+from bayesalt.common.atomic import destination, write_whole
 from bayesalt.data.lifedata import tally
 from bayesalt.errors import collected
 from bayesalt.fits.result import Result
@@ -51,6 +51,5 @@ def write_report(
     html = f'<div class="quiet">{paragraph(f"From a test of {tally(fit.model.data)}.")}</div>'
     html += "".join(section(*part) for part in parts.items())
     html += section("Terms", evidence.terms(html)) + evidence.provenance(assessment)
-    with replacing(path) as temporary:
-        text = page("Life test report" if title is None else str(title), html)
-        temporary.write_text(text, encoding="utf-8")
+    text = page("Life test report" if title is None else str(title), html)
+    write_whole(path, text.encode("utf-8", "replace"))
