@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from bayesalt.common.arguments import Array, Seed, recorded_seed, tails, whole
 from bayesalt.common.display import Table
 from bayesalt.common.docstrings import documented
+from bayesalt.common.limits import MOST_TESTS, require_room
 from bayesalt.core.parameters import Params
 from bayesalt.core.quantities import Quantities
 from bayesalt.fits.fit import life_estimate
@@ -76,7 +77,8 @@ def predictive_check(
         found = (nonparametric.estimate(rows.where(parts[level.number])) for level in shown)
         return np.concatenate([curve.at(t) for curve, t in zip(found, times)])
 
-    picks = rng.integers(len(thetas), size=whole("n", n, 2))
+    require_room("n", whole("n", n, 2, MOST_TESTS), sum(t.size for t in times))
+    picks = rng.integers(len(thetas), size=n)
     simulated = [summarise(simulator.rows(theta, rng, renew=False)) for theta in thetas[picks]]
     points = np.quantile(simulated, [0.5, *tails(prob)], axis=0)
     names = np.repeat([level.name for level in shown], [t.size for t in times])

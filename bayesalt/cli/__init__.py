@@ -12,10 +12,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     flags = parser().parse_args(arguments)
     try:
         from bayesalt.cli.commands import COMMANDS
+        from bayesalt.common.interrupts import interruptible
         from bayesalt.errors import DataError, FitError
 
         try:
-            text = COMMANDS[flags.command](flags)
+            text = interruptible(COMMANDS[flags.command])(flags)
         except (DataError, FitError, OSError) as error:
             print(f"bayesalt: {' '.join(str(error).split())}", file=sys.stderr)
             return 2
@@ -24,6 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("bayesalt: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or exiting tries again.
+        if not isinstance(error, BrokenPipeError):  # Then a reader such as `head` has seen enough.
+            print(f"bayesalt: cannot write the output: {error.strerror}", file=sys.stderr)
+            return 2
     return 0

@@ -1,12 +1,16 @@
 """What many public docstrings share: the entries of common arguments, and an example's first lines.
 
 `documented` composes them in, so that each is written once and ``help()`` still shows it whole.
+As the mark of a public callable, it also makes that `interruptible`.
 """
 
 import inspect
 import re
 import textwrap
 from collections.abc import Callable
+from typing import Any
+
+from bayesalt.common.interrupts import interruptible
 
 # By argument: its type, and what it means wherever a docstring does not say otherwise.
 _ARGUMENTS = {
@@ -97,8 +101,13 @@ _ENTRY = re.compile(r"^(\S.*)\n((?:(?: .*)?\n)*)", re.M)
 
 def documented[T: Callable[..., object]](target: T) -> T:
     """Fill in a function's or a class's shared passages, and the arguments that it leaves out."""
+    marked: Any = target
+    if not inspect.isclass(marked):
+        marked = interruptible(target)
+    elif "__init__" in vars(marked):
+        marked.__init__ = interruptible(marked.__init__)
     if target.__doc__ is None:  # Python was run with -OO.
-        return target
+        return marked
     text = inspect.cleandoc(target.__doc__)
     text = re.sub(r"^\$(\w+)$", lambda line: _PASSAGES[line[1]], text, flags=re.M)
     before, stated, after = _around_parameters(text + "\n")
@@ -110,8 +119,8 @@ def documented[T: Callable[..., object]](target: T) -> T:
     names = [name for name in inspect.signature(target).parameters if name not in ("self", "cls")]
     entries = dict.fromkeys(own.get(name) or _shared(name) for name in names)
     section = _HEADING + "\n".join(entries) if entries else ""
-    target.__doc__ = "\n\n".join(filter(None, [before.rstrip(), section, after.rstrip()]))
-    return target
+    marked.__doc__ = "\n\n".join(filter(None, [before.rstrip(), section, after.rstrip()]))
+    return marked
 
 
 def _around_parameters(text: str) -> tuple[str, str, str]:

@@ -10,9 +10,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from bayesalt.common.arguments import Array, Requirement, Seed, positive, tails
+from bayesalt.common.arguments import Array, Requirement, Seed, positive, probability, tails
 from bayesalt.common.display import Table
 from bayesalt.common.docstrings import documented
+from bayesalt.common.interrupts import interruptible
 from bayesalt.core.core import Core
 from bayesalt.errors import (
     DataError,
@@ -75,6 +76,7 @@ class Bayesian[M: Refittable](Result[M]):
     _estimate: Chains
 
     @property
+    @interruptible
     def diagnostics(self) -> dict[str, float]:
         """``max_rhat``, ``min_ess`` (bulk or tail) and ``divergences``."""
         return self._estimate.diagnostics.worst()
@@ -340,6 +342,7 @@ def sensitivity_of(
     """`Bayesian.sensitivity`, with what its table only says in words."""
     from arviz_stats.base import array_stats
 
+    threshold = probability("threshold", threshold)
     chains, prior, (defaults, notes) = posterior._estimate, posterior._core.prior, posterior._refit
     targets, log_priors = chains.targets(at, mission), chains.log_prior(of_logs=True)
     scaling = Table(index=pd.Index(targets.names))

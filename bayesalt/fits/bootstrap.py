@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayesalt.common.arguments import Array, whole
-from bayesalt.common.parallel import run_all
+from bayesalt.common.limits import MOST_TESTS
+from bayesalt.common.parallel import run_seeded
 from bayesalt.core.core import Core
 from bayesalt.core.optional import Simulator
 from bayesalt.core.parameters import Parameters
@@ -17,6 +18,8 @@ from bayesalt.fits.draws import Draws
 from bayesalt.fits.fit import SampledFit
 from bayesalt.fits.model import core_of
 from bayesalt.parts.censoring import Schemes
+
+_ENOUGH = 100  # With fewer refits, a 95% interval between their percentiles holds under 93%.
 
 
 class Refits(NamedTuple):
@@ -100,8 +103,7 @@ def run_bootstrap(
     """The refits, and warnings. Each has a seed of its own, so the workers cannot matter."""
     simulator = core.simulator(censoring)
     scheme, refit = str(simulator), partial(_refit, simulator, theta, core.parameters.size)
-    seeds = np.random.SeedSequence(seed).spawn(whole("n", n, 2))
-    results = run_all(refit, seeds, "Bootstrap", n_jobs, progress)
+    results = run_seeded(refit, whole("n", n, 2, MOST_TESTS), seed, "Bootstrap", n_jobs, progress)
     refits = np.array([result for result in results if not isinstance(result, str)])
     reasons = Counter(result for result in results if isinstance(result, str))
     causes = "; ".join(f"{count}: {reason}" for reason, count in reasons.most_common())
@@ -115,6 +117,12 @@ def run_bootstrap(
             "the others, and are too narrow by whatever the failed ones would have added."
         )
         notes.append(Note(text, "refits_failed"))
+    if len(refits) < _ENOUGH:
+        text = (
+            f"The intervals rest on only {len(refits)} bootstrap refits, so their ends are rough "
+            "and tend to lie too close together. Use 1,000 or more."
+        )
+        notes.append(Note(text, "few_refits"))
     if caveat := core.observations.caveats.get("bootstrap"):
         notes.append(caveat)
     return Refits(theta, refits, reasons, scheme), notes

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincc, expit
 
 from bayesalt.common.arguments import Array, tails, whole
+from bayesalt.common.limits import MOST_COUNT
 from bayesalt.core.core import Core
 from bayesalt.core.quantities import Quantities
 from bayesalt.errors import FitError, listing
@@ -75,7 +76,8 @@ def chances_of(
 
 def counts(chances: Chances, units: int, prob: float, side: str) -> pd.DataFrame:
     """The expected number of failures, and the least counts that reach each tail's probability."""
-    size = whole("units", int(units) if isinstance(units, float) and units.is_integer() else units)
+    given = int(units) if isinstance(units, float) and units.is_integer() else units
+    size = whole("units", given, 1, MOST_COUNT)
 
     def least(q: Array, weights: Array, level: float) -> float:
         def reached(k: int) -> bool:

@@ -8,6 +8,7 @@ from bayesalt.common.arguments import Array, tails
 from bayesalt.core.core import Core
 from bayesalt.core.prior import Variables
 from bayesalt.core.verdict import Probability
+from bayesalt.errors import Note, warn
 from bayesalt.fits.estimate import Estimate
 from bayesalt.solvers.quantity import Quantity, interval_table, percentiles
 
@@ -32,6 +33,9 @@ class Draws(Estimate):
 
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
         points = percentiles(quantity.values(self.thetas), [0.5, *tails(prob)], self.weights)
+        if (count := len(self.thetas)) + 1 < 1 / tails(prob)[0]:
+            text = f"{count} draws do not reach the ends of this interval, so it is too narrow."
+            warn([Note(text + " Use more draws, or a lower prob.", "few_draws")])
         if self.best is not self.thetas:
             points[0] = self.point(quantity)
             if quantity.irregular is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesalt.common.arguments import Requirement, Seed
 from bayesalt.common.display import Page
 from bayesalt.common.docstrings import documented
+from bayesalt.common.interrupts import interruptible
 from bayesalt.core.core import Core
 from bayesalt.core.imported import Imported
 from bayesalt.data.lifedata import LifeData
@@ -50,6 +51,7 @@ class Model(ABC):
         """The same model with other priors."""
 
     @property
+    @interruptible
     def priors(self) -> pd.DataFrame:
         """The priors in force."""
         return self._core.prior.table()
@@ -72,6 +74,7 @@ class Model(ABC):
         return rebuilt(self, data)
 
     @property
+    @interruptible
     def pymc_model(self) -> "pm.Model":
         """An ordinary ``pm.Model`` with the same priors and likelihood, built on first use.
 

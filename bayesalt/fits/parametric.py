@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesalt.common.arguments import Seed, recorded_seed, whole
 from bayesalt.common.docstrings import documented
+from bayesalt.common.limits import MOST_PRIOR_DRAWS, require_room
 from bayesalt.core.imported import Imported, draws_and_stats, require_observed
 from bayesalt.core.parameters import Params
 from bayesalt.data.lifedata import LifeData
@@ -232,7 +233,10 @@ class ParametricModel(Model):
         30000.0
         """
         seed = recorded_seed(random_seed)
-        x = self._core.prior.draw(whole("draws", draws, 2), np.random.default_rng(seed))
+        require_room(
+            "draws", whole("draws", draws, 2, MOST_PRIOR_DRAWS), self._core.parameters.size
+        )
+        x = self._core.prior.draw(int(draws), np.random.default_rng(seed))
         result = PriorDraws(self, PriorCoordinates(self._core, x[None]))
         result.random_seed = seed
         return result

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed
 from bayesalt.common.docstrings import documented
+from bayesalt.common.interrupts import interruptible
 from bayesalt.core.prior import NoPriorDraws
 from bayesalt.errors import DataError, FitError, Note, warn
 from bayesalt.fits.bayesian import Bayesian, Refittable
@@ -34,6 +35,7 @@ class PriorDraws[M](SampledFit[M]):
     _estimate: PriorCoordinates
 
     @cached_property
+    @interruptible
     def idata(self) -> xr.DataTree:
         """An ArviZ DataTree with the group ``prior``."""
         return xr.DataTree.from_dict({"prior": self._estimate.variables()})
@@ -53,6 +55,7 @@ class Posterior[M: Refittable](Bayesian[M], SampledFit[M]):
         return type(self)(model, Chains(core_of(model), x, self._estimate.stats), warnings)
 
     @cached_property
+    @interruptible
     def idata(self) -> xr.DataTree:
         """An ArviZ DataTree in the user's units.
 

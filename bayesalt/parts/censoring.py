@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesalt.common.arguments import Array, increasing, positive, whole
+from bayesalt.common.arguments import Array, increasing, positive, real, whole
 from bayesalt.common.docstrings import documented
+from bayesalt.common.limits import MOST_COUNT
 from bayesalt.errors import DataError
 from bayesalt.parts.nonparametric import kaplan_meier
 from bayesalt.parts.rows import Rows, levels_of
@@ -31,6 +32,14 @@ class Censoring(ABC):
     @abstractmethod
     def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
         """The bounds that are seen of these lives. ``units`` is how the real ones were seen."""
+
+
+def _counts(removals: Sequence[int]) -> tuple[int, ...]:
+    if not np.iterable(removals):
+        raise DataError(
+            f"removals must be a list of counts, not {removals!r}", parameter="removals"
+        )
+    return tuple(whole("a number of removals", count, 0, MOST_COUNT) for count in removals)
 
 
 def _stop(lives: Array, end: Array | float) -> Bounds:
@@ -64,8 +73,10 @@ class TypeI(Censoring):
     _by_level = False
 
     def __post_init__(self) -> None:
-        if self.time != np.inf and positive("the censoring time", self.time).size != 1:
+        if np.size(np.array(self.time, object)) != 1:
             raise DataError("TypeI takes one time; for one per level, pass {level: TypeI(time)}")
+        if real("the censoring time", self.time) != np.inf:
+            positive("the censoring time", self.time)
 
     def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
         return _stop(lives, self.time)
@@ -141,8 +152,7 @@ class Progressive(Censoring):
     removals: Sequence[int]
 
     def __post_init__(self) -> None:
-        counts = tuple(whole("a number of removals", count, 0) for count in self.removals)
-        object.__setattr__(self, "removals", counts)
+        object.__setattr__(self, "removals", _counts(self.removals))
 
     def _observe(self, lives: Array, units: Rows, rng: np.random.Generator) -> Bounds:
         needed = len(self.removals) + sum(self.removals)
@@ -192,7 +202,7 @@ class Inspection(Censoring):
         times = increasing("the inspection times", positive("an inspection time", self.times))
         if not times.size:
             raise DataError("an inspection scheme needs at least one time")
-        counts = tuple(whole("a number of removals", count, 0) for count in self.removals)
+        counts = _counts(self.removals)
         if len(counts) > times.size:
             raise DataError(f"there are {len(counts)} removals for {times.size} inspections")
         object.__setattr__(self, "times", tuple(times.tolist()))

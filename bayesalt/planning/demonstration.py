@@ -11,6 +11,7 @@ from scipy.special import betainc, betaincc, betaln, logsumexp
 
 from bayesalt.common.arguments import Array, numbers, positive, probabilities, whole
 from bayesalt.common.display import Page, number
+from bayesalt.common.limits import MOST_COUNT
 from bayesalt.errors import DataError, Note, warn
 from bayesalt.parts.densities import describe, kind_of
 from bayesalt.planning.setting import one_number
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from preliz import Beta
 
 _SLACK = 1e-12  # A confidence that is reached exactly must not be lost to rounding.
-_MOST_UNITS = 10**15
+_MOST_FAILURES = 100_000  # With a prior, each count up to the allowed one needs an integral.
 _SURVEY = np.linspace(-90, 15, 10_501)  # Values of ln(-ln R).
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
 
@@ -86,7 +87,7 @@ def _fewest_units(enough: Callable[[int], bool], least: int) -> int:
     low, high = least - 1, least
     while not enough(high):
         low, high = high, 2 * high + 1
-        if high > _MOST_UNITS:
+        if high > MOST_COUNT:
             raise DataError("no number of units is enough in so short a duration: lengthen it")
     return bisect_left(range(high), True, low + 1, key=enough)
 
@@ -224,7 +225,8 @@ def demonstration(
         float(probabilities(name, one_number(name, value))[0])
         for name, value in (("reliability", reliability), ("confidence", confidence))
     )
-    claim = _Claim(required, whole("failures", failures, 0), _beta(prior))
+    most = MOST_COUNT if prior is None else _MOST_FAILURES
+    claim = _Claim(required, whole("failures", failures, 0, most), _beta(prior))
     mission, pace = above_zero("time", time), above_zero("acceleration", acceleration)
     power, plain = 1.0 if shape is None else above_zero("shape", shape), mission / pace
     length = plain if duration is None else above_zero("duration", duration)
@@ -238,7 +240,9 @@ def demonstration(
     if units is None:
         count = _fewest_units(lambda n: claim.confidence(n, k) >= wanted - _SLACK, claim.failures)
     else:
-        count = whole("units, which must outnumber the allowed failures,", units, failures + 1)
+        count = whole(
+            "units, which must outnumber the allowed failures,", units, failures + 1, MOST_COUNT
+        )
     if solving:
         k = _least_exposure(lambda exposure: wanted - claim.confidence(count, exposure))
         with np.errstate(over="ignore"):

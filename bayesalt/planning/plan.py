@@ -8,6 +8,8 @@ import pandas as pd
 from bayesalt.common.arguments import Requirement, Seed, recorded_seed, tails, whole
 from bayesalt.common.display import Page, number
 from bayesalt.common.docstrings import documented
+from bayesalt.common.interrupts import interruptible
+from bayesalt.common.limits import MOST_TESTS
 from bayesalt.errors import choose, collected
 from bayesalt.fits.parametric import ParametricModel
 from bayesalt.parts.schedules import Steps
@@ -124,8 +126,10 @@ class Plan(Shown):
         requirement = None if require is None else Requirement.of(require)
         trial = Trial(self._design, self.model, sampling, requirement, prob)
         seed = recorded_seed(random_seed)
-        return run_simulation(trial, whole("n", n, 2), self.se_log, seed, n_jobs, progressbar)
+        n = whole("n", n, 2, MOST_TESTS)
+        return run_simulation(trial, n, self.se_log, seed, n_jobs, progressbar)
 
+    @interruptible
     def sensitivity(self, ratios: Ratios = None) -> pd.DataFrame:
         """The plan's precision when each planning value in turn is off. A prior moves as a whole.
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from bayesalt.common.arguments import positive, probabilities, whole
 from bayesalt.common.display import Page
+from bayesalt.common.interrupts import interruptible
+from bayesalt.common.limits import MOST_COUNT
 from bayesalt.data.lifedata import LifeData, match
 from bayesalt.errors import DataError, Note, choose, collected, listing, warn
 from bayesalt.fits.posterior import Posterior
@@ -81,6 +83,7 @@ class Planner(Shown):
     3
     """
 
+    @interruptible
     def __init__(
         self,
         family: str = "weibull",
@@ -123,6 +126,7 @@ class Planner(Shown):
             with collected():
                 self._priors = self._beliefs.priors(structure)
 
+    @interruptible
     def evaluate(self, plan: LifeData | int, schedule: Schedules | None = None) -> Plan:
         """What to expect of a plan of your own.
 
@@ -164,7 +168,7 @@ class Planner(Shown):
                     "evaluate takes a plan, such as ba.plan([100, 50], celsius=[80, 120]), not "
                     f"{plan!r}"
                 )
-            plan = not_yet_run(whole("the number of units", plan), {})
+            plan = not_yet_run(whole("the number of units", plan, 1, MOST_COUNT), {})
         if plan.entry.any():
             raise DataError("a planned test starts every unit new, and these have entry times")
         if schedule is None and plan.schedule is not None:
@@ -187,6 +191,7 @@ class Planner(Shown):
             )
         return _announced(found, notes)
 
+    @interruptible
     def optimize(
         self,
         units: int | None = None,
@@ -246,7 +251,7 @@ class Planner(Shown):
             if se_log is not None:
                 goal = float(positive("se_log", one_number("se_log", se_log))[0])
                 plan, notes = self._smallest(search, name, goal)
-            elif (units := whole("units", units)) < search.least:
+            elif (units := whole("units", units, 1, MOST_COUNT)) < search.least:
                 raise DataError(
                     f"too few units: a plan of the kind {name} has {search.least} levels, and "
                     f"{units} cannot fill them"

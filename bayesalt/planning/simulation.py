@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Array, Requirement
 from bayesalt.common.display import Page, number
-from bayesalt.common.parallel import run_all
+from bayesalt.common.parallel import run_seeded
 from bayesalt.core.quantities import Quantities
 from bayesalt.errors import DataWarning, FitError, FitWarning, Note, collected, warn
 from bayesalt.fits.chains import Chains
@@ -198,8 +198,7 @@ def run_simulation(
     trial: Trial, n: int, se_log: float, seed: int, n_jobs: int | None, progress: bool | None
 ) -> PlanSimulation:
     """Each test has a seed of its own, so the workers cannot matter."""
-    seeds = np.random.SeedSequence(seed).spawn(n)
-    outcomes = run_all(trial, seeds, "Simulated tests", n_jobs, progress)
+    outcomes = run_seeded(trial, n, seed, "Simulated tests", n_jobs, progress)
     result = PlanSimulation(trial, outcomes, se_log, seed)
     warn(result.warnings)
     return result

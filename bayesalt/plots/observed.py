@@ -12,8 +12,9 @@ from bayesalt.checks.adequacy import (
     predictive_check,
     residual_rows,
 )
-from bayesalt.common.arguments import Array, Seed
+from bayesalt.common.arguments import Array, Seed, increasing, whole
 from bayesalt.common.docstrings import documented
+from bayesalt.common.limits import MOST_DRAWN
 from bayesalt.core.parameters import Params
 from bayesalt.drawing import USE, Canvas, finish, log_scale, plain, time_label
 from bayesalt.errors import DataError, FitError, listing, unknown
@@ -173,6 +174,10 @@ def histogram(
     )
     ax, curve, end = drawing.axes(ax), observed_survival(fits[0], shown), shown.rows.time.max()
     inspected = shown.rows.inspected.any()
+    if np.ndim(bins):
+        increasing("bins", bins)
+    elif not isinstance(bins, str):
+        whole("bins", bins, 1, MOST_DRAWN)
     edges = np.histogram_bin_edges([], bins, (curve.entry, end))
     if inspected and np.ndim(bins) == 0:  # Move each edge to an inspection, so no mass is split.
         looks = np.unique(np.r_[curve.entry, shown.rows.lower, shown.rows.time])

@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayesalt import drawing
-from bayesalt.common.arguments import Seed
+from bayesalt.common.arguments import Seed, whole
 from bayesalt.common.docstrings import documented
+from bayesalt.common.limits import MOST_DRAWN
 from bayesalt.drawing import MAIN, USE, Canvas, finish, log_scale, plain
 from bayesalt.errors import DataError, FitError, unknown
 from bayesalt.planning.levels import severest, stresses_of
@@ -78,7 +79,7 @@ def plan(
     region = StressRange(experiment.relations, setting.use, severest(design, table))
     at = region.at(np.linspace(0, 1, 40)[:, None].repeat(len(experiment.stresses), axis=1))
     x, ax = at.fixed[name], drawing.axes(ax)
-    if lines:
+    if lines and whole("lines", lines, 2, MOST_DRAWN):
         simulation = plan.simulate(lines, random_seed=random_seed, progressbar=False)
         fitted = fitted_lives(simulation, at, lines)
         label = f"fits to {len(fitted)} simulated tests"

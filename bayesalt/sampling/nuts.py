@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesalt.common.arguments import Array, whole
+from bayesalt.common.arguments import Array, probability, whole
+from bayesalt.common.limits import MOST_CHAINS, MOST_DRAWS, require_room
 from bayesalt.common.parallel import show_progress
-from bayesalt.errors import DataError, FitError
+from bayesalt.errors import FitError
 from bayesalt.sampling.diagnostics import Diagnostics, diagnose_with
 from bayesalt.solvers.quantity import Link
 
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 # Tried in turn, when the user sets none, until the diagnostics pass.
 TARGET_ACCEPTS = (0.85, 0.97, 0.995)
 _PILOT = 500  # The draws in each chain of a pilot run.
+_TOTAL = "chains * (draws + tune)"
+_STATISTICS = 20  # About how many numbers nutpie keeps with each draw, tuning included.
+_CHAIN = 150  # What a chain itself takes in memory, in draws.
 
 
 @dataclass(frozen=True)
@@ -36,13 +40,13 @@ class Settings:
     progressbar: bool | None
 
     def __post_init__(self) -> None:
-        whole("draws", self.draws, 4)
-        whole("tune", self.tune, 10)
-        whole("chains", self.chains)
+        each = whole("draws", self.draws, 4, MOST_DRAWS) + whole("tune", self.tune, 10, MOST_DRAWS)
+        total = each * whole("chains", self.chains, 1, MOST_CHAINS)
+        whole(_TOTAL, total, 1, MOST_DRAWS)
         if self.cores is not None:
             whole("cores", self.cores)
-        if self.target_accept is not None and not 0 < self.target_accept < 1:
-            raise DataError(f"target_accept must lie between 0 and 1, not {self.target_accept}")
+        if self.target_accept is not None:
+            probability("target_accept", self.target_accept)
 
 
 class Target(ABC):
@@ -150,12 +154,15 @@ def run_nutpie(
     """
     import nutpie
 
+    # Where memory runs out in nutpie's Rust, the whole interpreter aborts.
+    lines = int(settings.chains) * (int(settings.draws) + int(settings.tune) + _CHAIN)
+    require_room(_TOTAL, lines, compiled.n_dim + _STATISTICS)
     sampler = nutpie.sample(
         compiled,
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(settings.cores or cores, settings.chains),
+        cores=min(settings.cores or cores, settings.chains, os.cpu_count() or 1),
         seed=seed,
         target_accept=target_accept,
         save_warmup=False,

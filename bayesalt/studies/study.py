@@ -16,6 +16,7 @@ from scipy.special import expit, ndtr, ndtri
 from bayesalt.common.arguments import Array, Requirement, share, tails
 from bayesalt.common.display import Table, as_written
 from bayesalt.common.docstrings import documented
+from bayesalt.common.interrupts import interruptible
 from bayesalt.core.margins import Scalar
 from bayesalt.errors import DataError, FitError, Note, warn
 from bayesalt.parts.densities import Density, moved
@@ -216,6 +217,7 @@ class PriorStudy:
         return self._probability(vague), stated.log_evidence - vague.log_evidence
 
     @cached_property
+    @interruptible
     def tipping(self) -> pd.Series:
         """Where the requirement's probability crosses ``prob``, nearest to the stated prior.
 

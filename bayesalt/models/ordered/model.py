@@ -11,6 +11,7 @@ from scipy.optimize import isotonic_regression
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed, whole
 from bayesalt.common.docstrings import documented
+from bayesalt.common.limits import MOST_PRIOR_DRAWS, require_room
 from bayesalt.core.imported import Imported, draws_and_stats, require_observed, values_of
 from bayesalt.data.reader import Source
 from bayesalt.errors import DataError, Note, choose, unknown, warn
@@ -238,6 +239,7 @@ class ProschanSingpurwalla(Model):
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
         seed, stats = recorded_seed(random_seed), None
         if choose("method", method, {"exact": True, "nuts": False}):
+            require_room("draws", chains * draws, self._ordered.failures.size)
             survivals = self.beta[:, None] + self._ordered.at_risk - self._ordered.failures
             rng = np.random.default_rng(seed)
             p = ordered_betas(self.alpha + self._ordered.failures, survivals, chains * draws, rng)
@@ -314,7 +316,10 @@ class ProschanSingpurwalla(Model):
         (1, 500, 1)
         """
         seed = recorded_seed(random_seed)
-        x = core_of(self).prior.draw(whole("draws", draws, 2), np.random.default_rng(seed))
+        require_room(
+            "draws", whole("draws", draws, 2, MOST_PRIOR_DRAWS), self._ordered.failures.size
+        )
+        x = core_of(self).prior.draw(int(draws), np.random.default_rng(seed))
         p = x.reshape(1, -1, *self._ordered.failures.shape)
         result = RateDraws(self, Rates(core_of(self), p))
         result.random_seed = seed
