@@ -102,7 +102,7 @@ _ENTRY = re.compile(r"^(\S.*)\n((?:(?: .*)?\n)*)", re.M)
 def documented[T: Callable[..., object]](target: T) -> T:
     """Fill in a function's or a class's shared passages, and the arguments that it leaves out."""
     marked: Any = target
-    if not inspect.isclass(marked):
+    if not isinstance(target, type):
         marked = interruptible(target)
     elif "__init__" in vars(marked):
         marked.__init__ = interruptible(marked.__init__)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
-from bayesalt.common.arguments import Array, numbers, probabilities, tails
+from bayesalt.common.arguments import Array, numbers, probability, tails
 from bayesalt.common.display import Table
 from bayesalt.common.docstrings import documented
 from bayesalt.errors import DataError
@@ -121,7 +121,7 @@ class LifePrior(_NotOfPreliz):
     prior: "Stated"
 
     def __post_init__(self) -> None:
-        probabilities("a life prior's p", self.p)
+        probability("a life prior's p", self.p)
 
 
 @dataclass(frozen=True)
