@@ -25,6 +25,11 @@ SLOW = [
     *(f"is_saved[{kind}]" for kind in ("lots", "modes", "custom lots", "custom wald")),
     *(f"match_mpmath[{lam}]" for lam in (0, 1e-6)),
     *(f"0_3_0_remains[{name}" for name in ("custom", "inspected", "lots]", "modes]", "gengamma")),
+    *(
+        f"with_a_refit[{kind}]"
+        for kind in ("constant", "lots", "modes", "custom lots", "custom wald")
+    ),
+    *(f"every_robust_prior[{kind}]" for kind in ("constant", "lots", "modes", "wu", "gumbel")),
     "however_they_differ[300-",
     "matches_numerical_integration[nuts]",
     "test_a_close_call_on_the_family",

@@ -88,7 +88,10 @@ def test_what_follows_the_model_names_no_model():
         ("core", "fits", "checks", "assessment", "plots", "output"), SOURCES
     ):
         if path.parent.name == folder:
-            assert not re.findall(models, path.read_text("utf-8")), path
+            source = re.sub(
+                r'""".*?"""', "", path.read_text("utf-8"), flags=re.S
+            )  # Docstrings may.
+            assert not re.findall(models, source), path
 
 
 def calls_of(*names):

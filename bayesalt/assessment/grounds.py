@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesalt.assessment.alternatives import OWN, Alternative, plausible
 from bayesalt.common.arguments import Requirement
-from bayesalt.core.verdict import Probability, verdict_word
+from bayesalt.core.verdict import Probability, judged, too_close, verdict_of, verdict_word
 from bayesalt.errors import DataError, DataWarning, FitError, FitWarning, collected
 from bayesalt.fits.bayesian import Bayesian, reference_of
 from bayesalt.fits.point import MAP, Profile
@@ -41,7 +41,7 @@ class Grounds(NamedTuple):
     proviso: str | None = None
 
     def _agrees(self, other: Probability) -> bool:
-        return other.verdict(self.prob) == verdict_word(self.chance, self.prob)
+        return verdict_of(other, self.prob) == verdict_word(self.chance, self.prob)
 
     @property
     def holds_without_priors(self) -> bool | None:
@@ -56,7 +56,7 @@ class Grounds(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        decided = not self.chance.too_close(self.prob)
+        decided = not too_close(self.chance, self.prob)
         return decided and bool(self.holds_without_priors) and self.holds_under_rivals
 
     @property
@@ -70,19 +70,19 @@ class Grounds(NamedTuple):
     @property
     def headline(self) -> str:
         """To follow "The requirement is"."""
-        word = self.chance.verdict(self.prob)
+        word = verdict_of(self.chance, self.prob)
         if word in ("met", "not met") and self.rests_on:
             return f"{word}, provided that {', and that '.join(self.rests_on)}"
         return word
 
     def sentences(self, tried: int) -> Iterator[str]:
         """``tried`` is the number of other models that could be fitted."""
-        if self.chance.too_close(self.prob):
+        if too_close(self.chance, self.prob):
             yield "Other random draws could give another verdict, so draw more."
         if (reference := self.reference) and reference.chance is not None:
             how = {DEFAULTS: "under the default priors", PROFILE: "with no priors"}[reference.kind]
             verb = "holds" if self.holds_without_priors else "does not hold"
-            yield f"The verdict {verb} {how}, where it is {reference.chance.judged(self.prob)}."
+            yield f"The verdict {verb} {how}, where it is {judged(reference.chance, self.prob)}."
         elif reference:
             yield f"It is not known whether it holds under other priors: {reference.why_not}."
         count = len(self.rivals)
@@ -96,7 +96,7 @@ class Grounds(NamedTuple):
             basis = ", and the default priors," if self.reference else ""
             yield (
                 f"It does not hold under {share}{others}: with {name}{basis} it is "
-                f"{against[name].judged(self.prob)}."
+                f"{judged(against[name], self.prob)}."
             )
         elif count:
             yield f"It holds under {'all ' * (count > 1)}{others}."

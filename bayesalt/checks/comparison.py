@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesalt.common.arguments import Requirement, Seed
 from bayesalt.common.docstrings import documented
+from bayesalt.core.verdict import judged, verdict_of
 from bayesalt.data.lifedata import require_same_rows
 from bayesalt.errors import DataError, FitError, Note, once, warn
 from bayesalt.fits.model import Model, core_of
@@ -75,9 +76,9 @@ def compare(
     if need is None:
         return joined
     joined = joined.loc[[*joined.index.drop("meets"), "meets"]]
-    joined.attrs["verdicts"] = {name: chance.verdict(prob) for name, chance in chances.items()}
+    joined.attrs["verdicts"] = {name: verdict_of(chance, prob) for name, chance in chances.items()}
     if len(set(joined.attrs["verdicts"].values())) > 1:
-        each = "; ".join(f"{name}, {chance.judged(prob)}" for name, chance in chances.items())
+        each = "; ".join(f"{name}, {judged(chance, prob)}" for name, chance in chances.items())
         warn([Note(f"The verdict changes with the fit: {each}.", "verdict_changes")])
     return joined
 

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesalt.assessment.assessment import Assessment
 from bayesalt.assessment.grounds import Grounds
 from bayesalt.common.display import facts_text, number, percent, table_text, warnings_text
+from bayesalt.core.verdict import too_close, with_error
 from bayesalt.data.lifedata import tally
 from bayesalt.fits.bayesian import Bayesian
 from bayesalt.fits.result import facts_of
@@ -76,7 +77,7 @@ def _grounds(grounds: Grounds) -> dict[str, object]:
         "headline": grounds.headline,
         "holds": grounds.holds,
         "mcse": grounds.chance.mcse,
-        "too_close": grounds.chance.too_close(grounds.prob),
+        "too_close": too_close(grounds.chance, grounds.prob),
         "rests_on": grounds.rests_on,
         "holds_under_default_priors": grounds.holds_without_priors,
         "meets_under_default_priors": reference.chance if reference else grounds.chance,
@@ -137,14 +138,14 @@ def _requirement(outcome: Outcome, places: list[str]) -> str:
     for i, place in enumerate(places):
         verdicts = [(key, own.verdicts[i]) for key, own in reversed(outcome.assessments.items())]
         sure = [
-            f"{_MEASURES[key]} {verdict.chance.text()}"
+            f"{_MEASURES[key]} {with_error(verdict.chance)}"
             for key, verdict in verdicts
             if verdict.chance is not None
         ]
-        judged = [(own, found) for own in outcome.assessments.values() if (found := own.grounds[i])]
-        word = judged[-1][1].headline if judged else "not judged"
+        given = [(own, found) for own in outcome.assessments.values() if (found := own.grounds[i])]
+        word = given[-1][1].headline if given else "not judged"
         lines.append(f"  {place}: {word}{doubt}" + f" ({', '.join(sure)})" * bool(sure))
-        lines += [_paragraph(own.support(grounds), "    ") for own, grounds in judged[-1:]]
+        lines += [_paragraph(own.support(grounds), "    ") for own, grounds in given[-1:]]
     return "\n".join([*lines, f"  It takes {percent(last.prob)} to call it met."])
 
 

@@ -160,7 +160,7 @@ class SampledFit[M](Fit[M]):
         name : str
             A parameter; a method, such as ``"quantile"``; or ``"b10"`` or ``"median"``, whose
             ``at`` defaults to the data's use condition.
-        *arguments, **keywords
+        *arguments, **keywords : object
             The method's own, other than ``prob`` and ``side``.
 
         Returns

@@ -109,7 +109,7 @@ class Model(ABC):
             One use condition, at which life is included.
         require : tuple of float, optional
             A time and a reliability, such as ``(20000, 0.9)``. It adds the row ``meets``.
-        **sampling
+        **sampling : object
             Further keywords for ``sample``.
 
         Returns

@@ -14,7 +14,7 @@ from bayesalt.common.arguments import Array, tails
 from bayesalt.common.display import Table, number
 from bayesalt.core.parameters import Support
 from bayesalt.core.prior import Limited
-from bayesalt.core.verdict import Probability, verdict_word
+from bayesalt.core.verdict import Probability, judged, too_close, verdict_word
 from bayesalt.errors import Note
 from bayesalt.solvers.quantity import percentiles
 
@@ -210,15 +210,15 @@ def with_verdict(
     table: pd.DataFrame, own: Probability, reference: Reference, prob: float
 ) -> pd.DataFrame:
     """A table of sensitivity, with the row ``meets``."""
-    other, text = reference.chance, own.judged(prob)
+    other, text = reference.chance, judged(own, prob)
     if other is None:
         text = f"the verdict is {text}; it has no reference, as {reference.why_not}"
     else:
-        close = own.too_close(prob), other.too_close(prob)
+        close = too_close(own, prob), too_close(other, prob)
         differ = verdict_word(own, prob) != verdict_word(other, prob) and not all(close)
         lead = "changes" if differ else "is too close to call" if any(close) else "holds"
         how = "under the defaults" if reference.kind == DEFAULTS else "by the profile likelihood"
-        text = f"the verdict {lead}: {text}, against {other.judged(prob)} {how}"
+        text = f"the verdict {lead}: {text}, against {judged(other, prob)} {how}"
     row = {"diagnosis": text, "estimate": own, "reference": reference.kind, "mcse": own.mcse}
     row["reference_estimate"] = np.nan if other is None else other
     return pd.concat([table, Table(row, ["meets"])])

@@ -267,10 +267,11 @@ def _outwards(
 
 def _plateau(name: str, fall: float, slack: float) -> Note:
     far = f"only {max(fall, 0):.2g} lower" if fall > -slack else f"{-fall:.2g} higher"
+    profile = "" if "lambda" in name else "mle.profile(), "
     return Note(
         f"The MLE of {name} is barely bounded: on a plateau far from the estimate, the "
-        f"log-likelihood is {far}. Wald intervals cannot be trusted; use mle.profile(), a simpler "
-        "model, or the posterior.",
+        f"log-likelihood is {far}. Wald intervals cannot be trusted; use {profile}a simpler model, "
+        "or the posterior.",
         "plateau",
         name,
     )

@@ -6,6 +6,8 @@ solved for a parameter. The pull is moved outwards until the likelihood has fall
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,8 @@ from bayesalt.solvers.quantity import Quantity
 
 _FARTHEST = 1e4  # Standard errors, beyond which an interval is taken to be open.
 # Along these, another ridge of the likelihood is sought, until it has fallen by `_HOPELESS`.
-_LAMBDAS, _HOPELESS = np.array([-36, -12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6, 12, 36]), 4.0
+_LAMBDAS = np.array([-150, -36, -12, -6, -3.5, -2, -1, 0, 1, 2, 3.5, 6, 12, 36, 150])
+_HOPELESS = 4.0
 _LOG_SPREADS = np.array([-12, -5, -4, -3, -2.3, -1.6, -1, -0.3, 0.5, 1.5, 3])
 _OUTSIDE = 1e6
 _TAME = 10.0  # A link with a `reach` is followed on a log scale from about here.
@@ -160,6 +163,19 @@ class Profiler:
         higher = [end for end in ends if end.value > top]
         return max(higher, key=lambda end: end.value).x if higher else None
 
+    @cached_property
+    def _plateau(self) -> float:
+        """The least root of the deviance at a limit of lambda. Beyond it, lambda is open."""
+        if (slot := self.space.shape) is None or self.space.low[slot] == self.space.high[slot]:
+            return np.inf
+        lam, allowed = self.theta[slot], _LAMBDAS[np.abs(_LAMBDAS) <= self.space.high[slot]]
+        top, heights = self.likelihood(self.theta)[0], [-np.inf]
+        for others in (allowed[allowed > lam], allowed[allowed < lam][::-1]):
+            ends = walk(self.likelihood, self.theta, self.space, slot, others, 1e-5)
+            near = list(takewhile(lambda end: end.value > top - 3 * _HOPELESS, ends))
+            heights += [near[-1].value] if near and len(near) == others.size else []
+        return float(np.sqrt(2 * max(top - max(heights), 0.0)))
+
     def _has_other_ridge(self, g: Quantity, found: _Point, spring: tuple[float, float]) -> bool:
         """Whether, this far out, the likelihood rises again at quite another lambda."""
         if (slot := self.space.shape) is None:
@@ -234,7 +250,7 @@ class Profiler:
             if found.root < goal + 1e-6 and side * found.value > side * g.reach[int(z > 0)]:
                 return found._replace(value=side * np.inf)
             if abs(found.root - goal) < 1e-6:
-                if self._has_other_ridge(g, found, spring):
+                if self._plateau < goal or self._has_other_ridge(g, found, spring):
                     return self._by_lambda(g, z, found)
                 if ridge or (start := self._higher_ridge(g, z, found, spring)) is None:
                     return found

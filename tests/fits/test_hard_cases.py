@@ -203,3 +203,21 @@ def test_a_profile_of_reliability_agrees_with_that_of_life_far_along_lambda(seed
     early, first, last = profile.reliability([shortest / 2, shortest, longest], use).to_numpy()
     assert early[1] > 0.9
     np.testing.assert_allclose([first[1], last[2]], 0.9, atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 8])
+def test_a_profile_holds_the_profiles_at_fixed_lambdas_far_along_a_plateau(seed):
+    """Each of those has one ridge, and what is left of the deviance to spend."""
+    model = ba.ConstantStress(ba.plan(5, celsius=[170, 210]), "gengamma", {"celsius": "arrhenius"})
+    truth = {"intercept": -12, "celsius": 0.75, "sigma": 0.5, "lambda": 1}
+    data, use = model.simulate(truth, random_seed=seed), {"celsius": 130}
+    fit = model.with_data(data).mle()
+    _, lower, upper = fit.profile().quantile(0.1, use).iloc[0]
+    ends = []
+    for lam in (-100, -8, -2, -1, -0.5, 0, 0.5, 1, 2, 8, 100):
+        held = ba.ConstantStress(data, "gengamma", {"celsius": "arrhenius"}, fixed={"lambda": lam})
+        if (left := 3.8415 - 2 * (fit.loglik - (own := held.mle()).loglik)) > 0:
+            ends += own.profile().quantile(0.1, use, stats.chi2.cdf(left, 1)).iloc[0].tolist()
+    assert 0.98 * min(ends) < lower < 1.001 * min(ends)
+    assert 0.999 * max(ends) < upper < 1.02 * max(ends)

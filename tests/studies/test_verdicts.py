@@ -11,6 +11,7 @@ from helpers import USE, fluid, motorettes
 
 import bayesalt as ba
 from bayesalt.cli import main
+from bayesalt.core.verdict import verdict_of
 
 HOPEFUL = {"celsius": ba.Between(0.92, 1.02)}
 
@@ -54,7 +55,7 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds_and_no_seed_decides():
     chances = [model.sample(250, random_seed=seed).meets(edge, 0.9, USE) for seed in range(16)]
     assert np.std(chances, ddof=1) == pytest.approx(np.mean([p.mcse for p in chances]), rel=0.5)
     assert min(chances) < 0.95 < max(chances)
-    assert {chance.verdict(0.95) for chance in chances} == {"too close to call"}
+    assert {verdict_of(chance, 0.95) for chance in chances} == {"too close to call"}
     assert pickle.loads(pickle.dumps(chances[0])).mcse == chances[0].mcse
     assert model.mle().meets(edge, 0.9, USE).mcse == 0
 

@@ -5,6 +5,7 @@ import pandas as pd
 from bayesalt.assessment.assessment import Assessment, Verdict
 from bayesalt.assessment.grounds import Grounds
 from bayesalt.common.display import number, percent
+from bayesalt.core.verdict import with_error
 from bayesalt.fits.result import rests_on_data, uses_priors
 from bayesalt.output.report.html import paragraph
 from bayesalt.parts.conditions import Conditions
@@ -39,7 +40,7 @@ def _verdict(
         text = f"It is that {wanted}, but {verdict.why_not}."
         return _box("unsure", "The requirement cannot be judged.", text)
     measure = "probability" if uses_priors(assessment.fit) else "confidence"
-    text = f"The {measure} that {wanted} is {grounds.chance.text()}"
+    text = f"The {measure} that {wanted} is {with_error(grounds.chance)}"
     needed = f"; {percent(assessment.prob)} is needed to call it met."
     text += f"{'.' if verdict.word == 'not met' else needed} {assessment.support(grounds)}"
     lead, doubted = f"The requirement is {grounds.headline}.", assessment.on_trust(where)
