@@ -114,7 +114,7 @@ def shown(target):
 
 def arguments(target):
     if inspect.isclass(target) and issubclass(target, BaseException):
-        return []
+        return arguments(target.__init__)
     if hasattr(target, "dist"):  # PyMC's constructor takes a name, and hands on the rest.
         return ["name", *arguments(target.dist)]
     names = inspect.signature(target).parameters
