@@ -32,6 +32,7 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
 
     Where ``big`` adds a spread, whose value 0 is on the edge of its range, the p-value is that of a
     mixture of chi-square laws (Self and Liang, 1987): half the usual one, if it adds nothing else.
+    A spread that ``small`` fixes is not on that edge, and has the usual p-value.
 
     Parameters
     ----------
@@ -89,8 +90,10 @@ def likelihood_ratio(small: MLE | ParametricModel, big: MLE | ParametricModel) -
         text = "A likelihood here has a plateau, so the chi-square p-value is only a rough guide."
         warn([Note(text, "plateau")])
     statistic = max(statistic, 0.0)
-    # Each spread that is 0 in the smaller model is estimated as 0 half of the time.
-    edges = len(outer.parameters.edge_slots("spread")) - len(inner.parameters.edge_slots("spread"))
+    # Each spread that the smaller model lacks is estimated as 0 half of the time. One that it
+    # fixes is positive, and on no edge.
+    spreads = {edge.name for edge in outer.parameters.edges if edge.kind == "spread"}
+    edges = len(spreads.difference(inner.parameters.names))
     chances = [chdtrc(df - k, statistic) if df > k else statistic < 1e-6 for k in range(edges + 1)]
     p_value = np.average(chances, weights=[comb(edges, k) for k in range(edges + 1)])
     return pd.Series({"statistic": statistic, "df": df, "p_value": p_value})
