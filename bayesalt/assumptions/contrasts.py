@@ -101,7 +101,8 @@ class Contrasts:
     def _within(self, fit: Regression, chosen: Array) -> Regression:
         """With the rows of the chosen levels alone, and a location for each."""
         if fit.history.constant:
-            fit = replace(fit, rows=fit.rows.where(chosen[self._levels(fit.rows)]))
+            rows = fit.recorded
+            fit = fit.with_rows(rows.where(chosen[self.codes[fit.conditions(rows)]]))
         else:
             chosen = np.ones(self.count, dtype=bool)
         scale = self._by_line(independent(fit.scale[self.lines] * chosen[:, None]))
@@ -110,7 +111,8 @@ class Contrasts:
 
     def by_level(self, fit: Regression, tolerance: float = 1e-9) -> Regression:
         """The variant with a location for each level. One with no failures fits perfectly."""
-        return self._within(fit, self.failures(fit.rows) > 0).maximised(tolerance)
+        needed = (self.failures(fit.rows) > 0) | bool(fit.rivals)  # They have rows there too.
+        return self._within(fit, needed).maximised(tolerance)
 
     def relation(self, fit: Regression, tolerance: float) -> Outcome:
         design, times = fit.location[self.lines], self._distinct(fit.rows)

@@ -6,7 +6,6 @@ allows for its Monte Carlo error. The simulations always have the same seed.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -145,6 +144,11 @@ class AssumptionTests:
         ways = np.random.default_rng(0).normal(size=(2000, spare.shape[1]))
         return ((ways @ axes.T) ** 2).max(axis=1) / (ways**2).sum(axis=1)
 
+    @property
+    def _slow(self) -> bool:
+        """Whether the likelihood takes integrals."""
+        return bool(self._given.lots or self._given.rivals)
+
     def _calibrated(
         self, found: Outcome, contrast: Contrast, nested: bool = True, ranked: bool = False
     ) -> CalibratedTest | str:
@@ -152,8 +156,8 @@ class AssumptionTests:
             return found
         rows = self.fit.rows
         ample = nested and rows.weight @ rows.failed >= _AMPLE * found.variant.size
-        # Simulation is there to raise a p-value. With lots it is slow, so a clear pass skips it.
-        clear = self.fit.lots and chdtrc(found.backed, found.statistic) > 2 * LEVEL
+        # Simulation is there to raise a p-value. Where it is slow, a clear pass skips it.
+        clear = self._slow and nested and chdtrc(found.backed, found.statistic) > 2 * LEVEL
         outcomes = (
             [] if ample or clear else [contrast(simulated, _ROUGH) for simulated in self._simulated]
         )
@@ -172,19 +176,22 @@ class AssumptionTests:
     def _simulated(self) -> list[Regression]:
         if (size := self.fit.rows.weight.sum()) > _TOO_MANY:
             return []
-        return self._simulate(_FEWER if self.fit.lots or size > _LONG else _SIMULATED, seed=0)
+        return self._simulate(_FEWER if self._slow or size > _LONG else _SIMULATED, seed=0)
 
     def _simulate(self, count: int, seed: int) -> list[Regression]:
         fit, rng = self.fit, np.random.default_rng(seed)
-        units, found = fit.rows.units(), []
-        pools = 0 * fit.pools if self.contrasts.scattered and fit.history.constant else fit.pools
+        units, found = fit.recorded.units(), []
+        pools = np.arange(fit.rivals.groups[0].size) if fit.rivals else fit.pools
+        pools = 0 * pools if self.contrasts.scattered and fit.history.constant else pools
         pooled = units._replace(group=pools[units.group])
         plan = _plan(pooled)
         for _ in range(count):
-            lower, upper = observe(plan, fit.lives(units, rng), pooled, rng)
-            rows = units._replace(lower=lower, upper=upper).merged()
-            if rows.failed.any():
-                found.append(replace(fit, rows=rows).maximised(_ROUGH))
+            lives, causes = fit.first_failures(units, rng)
+            lower, upper = observe(plan, lives, pooled, rng)
+            causes = None if causes is None else np.where(upper < np.inf, causes, -1)
+            test = fit.with_rows(units._replace(lower=lower, upper=upper, cause=causes).merged())
+            if test.rows.failed.any():
+                found.append(test.maximised(_ROUGH))
         return found
 
 

@@ -40,6 +40,10 @@ class LifeDistribution(ABC):
         """Each condition's log mean life, if it has a closed form. Otherwise it is integrated."""
         return None
 
+    def landmarks(self, thetas: Array) -> Array | None:
+        """Log times that an integral under the first condition needs, if quantiles will not do."""
+        return None
+
     def depth(self, thetas: Array) -> float:
         """The cumulative hazard up to which survival is computed accurately."""
         return DEEPEST

@@ -220,9 +220,11 @@ class Quantities:
             changes = schedule.staircase(np.array([30 * (schedule.period or 0)])).ends[:-1]
             corners = np.log(changes if schedule.period else schedule.changes)
             knots = np.sort(np.hstack([knots, corners.clip(knots[:, :1], knots[:, -1:])]), axis=1)
+        horizon = np.exp([knots.max()] if written_out else [])
+        if (marks := self._distribution(at, horizon, fine=True).landmarks(source)) is not None:
+            knots = np.sort(np.hstack([knots, marks.clip(knots[:, :1], knots[:, -1:])]), axis=1)
         nodes, weights = gauss_legendre(knots, 6)
         points = np.hstack([nodes, knots[:, -1:] - 1, knots[:, -1:]])
-        horizon = np.exp([knots.max()] if written_out else [])
         which = np.zeros(points.shape[1], dtype=np.int64)
         logsf = (
             self._distribution(at, horizon, fine=True).curves(thetas, which, np.exp(points)).logsf

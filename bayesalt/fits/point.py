@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from bayesalt.common.arguments import Array, Seed, recorded_seed, tails
 from bayesalt.common.docstrings import documented
-from bayesalt.errors import Note, choose, warn
+from bayesalt.errors import Note, as_note, choose, warn
 from bayesalt.fits.bootstrap import Bootstrap, run_bootstrap
 from bayesalt.fits.fit import Fit
 from bayesalt.fits.model import core_of
@@ -19,6 +19,17 @@ from bayesalt.fits.sides import one_side
 from bayesalt.fits.wald import Wald
 from bayesalt.parts.censoring import Schemes
 from bayesalt.parts.conditions import At
+
+_APART = Note(
+    "This fit was saved without the other failure modes, which its profile needs, so these limits "
+    "can be far off. Save the whole fit, and take mode() or without() after loading it.",
+    "approximate",
+)
+
+
+def _inseparable(warnings: Iterable[str]) -> bool:
+    """Whether they are those of failure modes that have no likelihood of their own."""
+    return any(as_note(note).code == "approximate" for note in warnings)
 
 
 class PointFit[M](Fit[M]):
@@ -47,7 +58,11 @@ class PointFit[M](Fit[M]):
 
     def _restricted(self, model: Any, slots: Array, warnings: list[Note]) -> Self:
         theta, cov = self._estimate.theta[slots], self._estimate.cov[np.ix_(slots, slots)]
-        return type(self)(model, type(self._estimate)(core_of(model), theta, cov), warnings)
+        estimate = type(self._estimate)(core_of(model), theta, cov)
+        if _inseparable(warnings):
+            whole, own = self._estimate.whole or (self._estimate, np.arange(slots.max() + 1))
+            estimate.whole = whole, own[slots]
+        return type(self)(model, estimate, warnings)
 
     @documented
     def summary(
@@ -108,6 +123,11 @@ class Profile[M](PointFit[M]):
 
     method, title = "profile", "Maximum likelihood, with profile intervals"
 
+    def _screen(self) -> None:
+        if self._estimate.whole is None and _inseparable(self.warnings):
+            warn([_APART])
+        super()._screen()
+
 
 class MLE[M](PointFit[M]):
     """The maximum-likelihood fit, with standard errors from the observed information."""
@@ -138,6 +158,9 @@ class MLE[M](PointFit[M]):
         13000.0
         """
         estimate = ProfileLikelihood(self._core, self._estimate.theta, self._estimate.cov)
+        estimate.whole = self._estimate.whole
+        if estimate.whole is None and _inseparable(self.warnings):
+            warn([_APART])
         return Profile(self.model, estimate, self.warnings)
 
     @documented

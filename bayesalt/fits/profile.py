@@ -1,7 +1,7 @@
 """Intervals around the MLE, from the profile likelihood."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -41,13 +41,14 @@ class ProfileLikelihood(Wald):
     @cached_property
     def profiler(self) -> Profiler | None:
         """None if the estimate lies on an edge from which it cannot be followed."""
-        observations, parameters = self.core.observations, self.core.parameters
+        whole = self.whole[0] if self.whole else self
+        observations, parameters = whole.core.observations, whole.core.parameters
         space, own = observations.space(), slice(parameters.size)
-        cov = self.cov[own, own]
+        cov = whole.cov[own, own]
         stuck = np.flatnonzero((space.low < space.high) & (cov.diagonal() == 0)).tolist()
         if stuck and (len(stuck) > 1 or stuck[0] not in parameters.edge_slots("spread")):
             return None
-        return Profiler(observations.likelihood, space, self.theta[own], cov, *stuck)
+        return Profiler(observations.likelihood, space, whole.theta[own], cov, *stuck)
 
     @np.errstate(all="ignore")
     def interval(self, quantity: Quantity, prob: float) -> pd.DataFrame:
@@ -57,7 +58,9 @@ class ProfileLikelihood(Wald):
             warn([_ON_EDGE])
             return interval_table(quantity.index, estimate, *ends)
         marginal, on_effects = quantity, np.zeros(estimate.size, dtype=bool)
-        if size < self.theta.size:
+        if self.whole:
+            marginal = quantity.through(partial(np.take, indices=self.whole[1], axis=1))
+        elif size < self.theta.size:
             marginal = quantity.through(
                 lambda some: np.c_[some, np.tile(self.theta[size:], (len(some), 1))]
             )

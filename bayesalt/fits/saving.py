@@ -49,7 +49,8 @@ def _store_point(fit: PointFit) -> tuple[Groups, Details]:
     details: dict[str, object] = {"parameters": list(quantity.index), "loglik": fit.loglik}
     if isinstance(fit, Profile):  # A model that is loaded without its code cannot work it out.
         arguments = fit._core.description.saved_arguments(fit._estimate.thetas, False)
-        if any(isinstance(argument, SavedFunction) for argument in arguments.values()):
+        coded = any(isinstance(argument, SavedFunction) for argument in arguments.values())
+        if coded or fit._estimate.whole:  # Nor can one failure mode without the others.
             details["summary"] = fit._estimate.table(0.95).to_dict("list")
     return {"estimate": xr.Dataset(arrays)}, details
 

@@ -12,6 +12,7 @@ from bayesalt.core.core import Core
 from bayesalt.core.verdict import Probability
 from bayesalt.errors import FitError, Note, once, warn
 from bayesalt.fits.estimate import Estimate
+from bayesalt.fits.spreads import scattered_with_spreads
 from bayesalt.solvers.ellipsoid import Ellipsoid, axes_of
 from bayesalt.solvers.quantity import Quantity, interval_table
 
@@ -29,7 +30,16 @@ _ENDLESS = Note(
 
 
 class Wald(Estimate):
-    """An estimate with a covariance matrix. Intervals are Wald's, by the delta method."""
+    """An estimate with a covariance matrix. Intervals are Wald's, by the delta method.
+
+    Attributes
+    ----------
+    whole
+        For some failure modes that have no likelihood apart from the others': the estimate of all
+        the modes, and which of its entries these are.
+    """
+
+    whole: "tuple[Wald, Array] | None" = None
 
     def __init__(self, core: Core, theta: Array, cov: Array, loglik: float | None = None) -> None:
         if core.effects and theta.size == core.parameters.size:
@@ -74,13 +84,21 @@ class Wald(Estimate):
         return np.hypot.reduce(np.abs(self.natural_loadings(derived)), axis=0)
 
     def scattered(self, reliability: Quantity | None) -> Array:
-        """Of theta, it is the normal approximation, at fixed points that fill it evenly."""
+        """Of theta, it is fixed points that fill the normal approximation; a spread has its own."""
         if reliability is not None:
             return self._scattered_odds(reliability)
+        return self._cloud if self.cov.any() else self.thetas
+
+    @cached_property
+    def _cloud(self) -> Array:
         from scipy.stats import qmc
 
-        points = qmc.Sobol(self.theta.size, rng=0).random(_CLOUD).clip(1e-9, 1 - 1e-9)
-        return self.theta + ndtri(points) @ self.axes if self.cov.any() else self.thetas
+        scores = ndtri(qmc.Sobol(self.theta.size, rng=0).random(_CLOUD).clip(1e-9, 1 - 1e-9))
+        thetas, own = self.theta + scores @ self.axes, slice(self.core.parameters.size)
+        if self.core.parameters.edge_slots("spread"):
+            estimate = self.theta[own], self.cov[own, own]
+            thetas[:, own] = scattered_with_spreads(self.core, *estimate, scores)
+        return thetas
 
     @np.errstate(divide="ignore")
     def _scattered_odds(self, reliability: Quantity) -> Array:

@@ -18,10 +18,10 @@ from bayesalt.parts.lives import LOG_HUGE
 from bayesalt.solvers.quadrature import gauss_legendre
 from bayesalt.solvers.quantity import Quantity, crossed_index
 
-# The shares are integrated between the times at which the first mode reaches these hazards.
+# The shares are integrated between the times at which each mode reaches these hazards.
 _HAZARDS = np.r_[np.geomspace(1e-12, 0.1, 7), 0.4, 1, 2, 4, 8, 14, 22, 32]
 _CYCLES = 20  # After this many, the steps of a duty cycle are taken to mix evenly.
-_BATCH = 500
+_BATCH = 2000  # Thetas, times the square of the number of modes.
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,13 @@ class Series(LifeDistribution):
             [part.log_isf(own, which, entries, log_survivals) for part, own in each], axis=0
         )
 
+    def landmarks(self, thetas: Array) -> Array:
+        """Each mode's own, since a steep one rises from nothing between two of the unit's."""
+        first = np.zeros(_HAZARDS.size, dtype=np.int64)
+        each = self._each(thetas)
+        lives = [part.log_isf(own, first, 0.0 * first, -_HAZARDS[None]) for part, own in each]
+        return np.hstack(lives).clip(-LOG_HUGE, LOG_HUGE)
+
     def log_isf(self, thetas: Array, which: Array, entries: Array, log_survivals: Array) -> Array:
         start = self.first_lives(thetas, which, entries, log_survivals)
         return solved_lives(partial(self.curves, thetas, which), entries, log_survivals, start)
@@ -71,7 +78,8 @@ def shares(life: Life, names: Sequence[str], where: Conditions) -> Quantity:
     """Mode k's is the integral of its hazard times the unit's survival."""
 
     def link(thetas: Array, knots_of: Array | None = None) -> Array:
-        batches = np.split(thetas, range(_BATCH, len(thetas), _BATCH))
+        size = max(1, _BATCH // len(names) ** 2)
+        batches = np.split(thetas, range(size, len(thetas), size))
         each = [where.pick(i) for i in range(where.size)]
         return np.block(
             [[_log_odds(life, batch, at, knots_of) for at in each] for batch in batches]
@@ -96,9 +104,9 @@ def _log_odds(life: Life, thetas: Array, at: Conditions, knots_of: Array | None)
         horizon = np.exp([reach.max()]) + period
     distribution = life.distribution(history_of(at, horizon, fine=True, unroll=not life.cycles))
     assert isinstance(distribution, Series)
-    knots = distribution.first_lives(source, first, 0.0 * first, -_HAZARDS[None]).clip(
-        -LOG_HUGE, LOG_HUGE
-    )
+    knots = distribution.landmarks(source)
+    end = knots[:, _HAZARDS.size - 1 :: _HAZARDS.size].min(axis=1, keepdims=True)
+    knots = np.sort(np.minimum(knots, end), axis=1)
     if schedule:
         changes = (
             schedule.staircase(np.array([_CYCLES * period])).ends[:-1]

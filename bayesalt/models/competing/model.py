@@ -1,6 +1,8 @@
 """Units that can fail in several independent ways."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 from bayesalt.common.docstrings import documented
@@ -13,7 +15,7 @@ from bayesalt.fits.parametric import ParametricModel
 from bayesalt.lifetimes.observations import experiment_of
 from bayesalt.models.competing.naming import by_mode, naming
 from bayesalt.models.competing.setup import as_seen_by, causes_in, whole_test
-from bayesalt.models.competing.structure import ModesStructure
+from bayesalt.models.competing.structure import ModesStructure, Regressions
 from bayesalt.models.constant import ConstantStress
 from bayesalt.models.regression.core import BuiltinCore
 from bayesalt.models.step import StepStress
@@ -86,7 +88,9 @@ class CompetingModes(ParametricModel):
         if priors is not None:
             self._build(data, mode, self._under(priors))
 
-    def _build(self, data: LifeData, mode: str, recipes: Recipes) -> Self:
+    def _build(
+        self, data: LifeData, mode: str, recipes: Recipes, regressions: Regressions | None = None
+    ) -> Self:
         causes = causes_in(data, find_column(data, mode), recipes)
         self._recipes, self._mode = dict(zip(causes.names, recipes.values())), causes.column
         self._models, parts = dict[str, Single](), {}
@@ -99,17 +103,26 @@ class CompetingModes(ParametricModel):
         experiment = whole_test(
             data, [core.structure.experiment for core in parts.values()], causes
         )
-        super().__init__(ModesStructure(experiment, parts, self._select).core())
+        super().__init__(ModesStructure(experiment, parts, self._select, regressions).core())
         return self
 
-    def _select(self, names: Sequence[str], alone: bool) -> ParametricModel:
+    def _select(
+        self, names: Sequence[str], alone: bool, regressions: Regressions | None
+    ) -> ParametricModel:
         if alone:
-            return self._models[names[0]]
+            model = self._models[names[0]]
+            if regressions:
+                core, model = core_of(model), copy(model)
+                assumptions = replace(core.assumptions, regressions=regressions)
+                with collected(DataWarning):
+                    ParametricModel.__init__(model, replace(core, assumptions=assumptions))
+            return model
         causes = experiment_of(core_of(self)).causes
         assert causes is not None
         data = as_seen_by(self.data, causes, [causes.names.index(name) for name in names])
         with collected(DataWarning):
-            return restored(data, self._mode, {name: self._recipes[name] for name in names})
+            recipes = {name: self._recipes[name] for name in names}
+            return object.__new__(CompetingModes)._build(data, self._mode, recipes, regressions)
 
     @documented
     def with_data(self, data: Source) -> Self:

@@ -1,6 +1,7 @@
 """Failures whose modes are known."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -8,15 +9,17 @@ from scipy.linalg import block_diag
 
 from bayesalt.common.arguments import Array
 from bayesalt.core.life import LifeDistribution
-from bayesalt.core.observations import Observations
+from bayesalt.core.observations import Likelihood, Observations
 from bayesalt.lifetimes.observations import LifeObservations
-from bayesalt.models.competing.likelihood import Correction, ModeParts, ModesLikelihood
+from bayesalt.models.competing.likelihood import Correction, ModesLikelihood
 from bayesalt.models.competing.naming import naming, notes_of
 from bayesalt.models.competing.parameters import slots_of
+from bayesalt.models.competing.views import ModeParts
 from bayesalt.models.regression.core import BuiltinCore
 from bayesalt.models.regression.observations import KernelObservations
 from bayesalt.parts.experiment import Experiment
-from bayesalt.parts.history import StressHistory
+from bayesalt.parts.history import NO_TIMES, StressHistory
+from bayesalt.parts.rows import Rows
 from bayesalt.solvers.maximum import Maximum, Space
 
 
@@ -28,6 +31,10 @@ def side_by_side(tops: Mapping[str, Maximum]) -> Maximum:
         block_diag(*(top.cov for top in tops.values())),
         tuple(note for mode, top in tops.items() for note in notes_of(mode, top.warnings)),
     )
+
+
+def _likelihood_of(observations: KernelObservations, rows: Rows) -> Likelihood:
+    return observations.with_rows(rows).likelihood
 
 
 class ModesObservations(LifeObservations):
@@ -42,8 +49,21 @@ class ModesObservations(LifeObservations):
         super().__init__(experiment, distribution)
         self.parts, self._slots = parts, slots_of(parts)
 
+    @property
+    def groups(self) -> list[Array]:
+        """For each mode, its own number of each of the test's conditions."""
+        examples = self.experiment.examples
+        return [core.structure.experiment.group[examples] for core in self.parts.values()]
+
+    def _changes(self, condition: int, until: float) -> Array:
+        if not self.experiment.tested.schedules:
+            return NO_TIMES
+        schedule = self.experiment.tested.schedules[condition]
+        return schedule.staircase(np.array([until])).ends if schedule.period else schedule.changes
+
     def build_likelihood(self) -> ModesLikelihood:
-        parts = ModeParts(self.experiment, list(self.parts.values()), list(self._slots.values()))
+        each = [partial(_likelihood_of, core.observations) for core in self.parts.values()]
+        parts = ModeParts(self.groups, self._changes, each, list(self._slots.values()))
         return ModesLikelihood(parts, self.rows)
 
     @property

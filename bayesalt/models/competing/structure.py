@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,7 @@ from bayesalt.models.competing.joint_prior import ModePriors
 from bayesalt.models.competing.margins import ModeMargins
 from bayesalt.models.competing.observations import ModesObservations
 from bayesalt.models.competing.parameters import ModeEffects, ModeParameters, slots_of
+from bayesalt.models.competing.rivals import with_rivals
 from bayesalt.models.regression.core import BuiltinCore
 from bayesalt.models.regression.nesting import StructureNesting
 from bayesalt.parts.conditions import At, Conditions
@@ -31,9 +33,12 @@ from bayesalt.solvers.quantity import Quantity
 if TYPE_CHECKING:
     import pymc as pm
 
+type Regressions = Callable[[], Mapping[str, Regression]]
+
 _APPROXIMATE = Note(
-    "These estimates are the joint fit's. But a profile, LOO or refit from here takes another "
-    "mode's inspected failure for a survivor to the inspection before, and is approximate.",
+    "These estimates, intervals and checks are the joint fit's. But a LOO, bootstrap or other "
+    "refit from here takes another mode's inspected failure for a survivor to the inspection "
+    "before, and is approximate. So are the profile and checks of a saved copy.",
     "approximate",
 )
 
@@ -41,7 +46,8 @@ _APPROXIMATE = Note(
 class ModesStructure(Description):
     """It is also the model's `FailureModes` and its `Nesting`.
 
-    ``select`` makes the model of some of the modes; if told to, of one mode by itself.
+    ``select`` makes the model of some of the modes; if told to, of one mode by itself. Such a
+    model is given the whole test's ``regressions``, where its own rows would not do for them.
     """
 
     tag = "modes"
@@ -50,7 +56,8 @@ class ModesStructure(Description):
         self,
         experiment: Experiment,
         parts: Mapping[str, BuiltinCore],
-        select: Callable[[Sequence[str], bool], object],
+        select: Callable[[Sequence[str], bool, Regressions | None], object],
+        regressions: Regressions | None = None,
     ) -> None:
         if experiment.nested and experiment.rows.inspected.any() and len(parts) > 1:
             raise DataError(
@@ -58,7 +65,7 @@ class ModesStructure(Description):
                 "effects would have to be integrated out together. Leave lots out"
             )
         self._experiment, self._parts, self._select = experiment, parts, select
-        self._slots = slots_of(parts)
+        self._slots, self._inherited = slots_of(parts), regressions
         self._observations = ModesObservations(experiment, self._distribution, parts)
         self._life = Life(
             self._distribution,
@@ -128,8 +135,16 @@ class ModesStructure(Description):
         return None
 
     def _regressions(self) -> Mapping[str, Regression]:
+        if self._inherited:
+            return self._inherited()
         each = {mode: core.assumptions.regressions() for mode, core in self._parts.items()}
-        return {mode: found[""] for mode, found in each.items() if not isinstance(found, str)}
+        own = {mode: found[""] for mode, found in each.items() if not isinstance(found, str)}
+        seen = self._observations
+        return with_rivals(own, seen.groups, seen.rows) if seen.correction else own
+
+    def _regressions_of(self, kept: Sequence[str], alone: bool) -> Mapping[str, Regression]:
+        found = self._regressions()
+        return {"" if alone else mode: found[mode] for mode in kept}
 
     def _alternatives(self) -> Iterator[tuple[str, dict[str, object]]]:
         """Each change is made to all the modes that it applies to."""
@@ -162,8 +177,11 @@ class ModesStructure(Description):
         effects = [self._slots[mode][own.size :] for mode, own in zip(kept, parameters)]
         others = tuple(f"{mode}::" for mode in self._parts if mode not in kept)
         notes = [note for note in warnings if not (note.parameter or "").startswith(others)]
-        notes += [_APPROXIMATE] if self._observations.correction else []
-        return Part(self._select(kept, keep), np.concatenate([*parameters, *effects]), notes)
+        tied = bool(self._observations.correction or self._inherited)
+        model = self._select(
+            kept, keep, partial(self._regressions_of, kept, keep) if tied else None
+        )
+        return Part(model, np.concatenate([*parameters, *effects]), notes + [_APPROXIMATE] * tied)
 
     # The description.
 
