@@ -4,6 +4,7 @@ All data here are simulated. The results do not depend on the number of workers.
 """
 
 import argparse
+from functools import partial
 
 import coverage_study
 import decisions
@@ -19,6 +20,7 @@ if __name__ == "__main__":
     parser.add_argument("--cells", type=int, default=400, help="tests for each fixed cell")
     parser.add_argument("--ordered", type=int, default=200, help="tests for each spacing")
     parser.add_argument("--checks", type=int, default=400, help="tests for each design of check")
+    parser.add_argument("--only", default="", help="a part of the names of the designs of check")
     parser.add_argument("--counts", type=int, default=400, help="tests for each design of failures")
     parser.add_argument("--jobs", type=int, default=-1, help="joblib's workers")
     flags = parser.parse_args()
@@ -30,7 +32,7 @@ if __name__ == "__main__":
         coverage_study.cells: flags.cells,
         sbc.study: flags.sbc,
         ordered_bound.study: flags.ordered,
-        decisions.false_alarms: flags.checks,
+        partial(decisions.false_alarms, only=flags.only): flags.checks,
         decisions.predictions: flags.counts,
     }
     for study, tests in studies.items():

@@ -17,6 +17,8 @@ from bayesalt.fits.result import unscreened
 
 HOT, USE = {"celsius": "arrhenius"}, {"celsius": 100}
 TRUTH = {"intercept": -12.0, "celsius": 0.7, "sigma": 0.7}
+WEAR = {"intercept": -17.5, "celsius": 0.9, "sigma": 0.4}  # A second failure mode.
+READOUTS = ba.Inspection([50, 100, 200, 400, 800])
 FOUR = [150, 165, 180, 200]
 
 
@@ -25,6 +27,8 @@ class Design(NamedTuple):
     units: int
     levels: list[float]
     censoring: object
+    lots: int = 0
+    modes: bool = False
 
 
 DESIGNS = {
@@ -35,31 +39,54 @@ DESIGNS = {
     "Weibull, 4 levels of 8, stopped early": Design("weibull", 8, FOUR, ba.TypeI(230)),
     "Weibull, 4 levels of 40, stopped": Design("weibull", 40, FOUR, ba.TypeI(500)),
     "log-logistic, 4 levels of 10, stopped": Design("loglogistic", 10, FOUR, ba.TypeI(900)),
-    "Weibull, 4 levels of 15, inspected": Design(
-        "weibull", 15, FOUR, ba.Inspection([50, 100, 200, 400, 800])
-    ),
+    "Weibull, 4 levels of 15, inspected": Design("weibull", 15, FOUR, READOUTS),
     "lognormal, 30 units at 30 stresses": Design(
         "lognormal", 1, np.linspace(150, 200, 30).tolist(), ba.TypeI(1200)
     ),
+    "lognormal, 4 levels of 12, 4 lots": Design("lognormal", 3, FOUR, None, lots=4),
+    "two Weibull modes, 4 levels of 40, stopped": Design(
+        "weibull", 40, FOUR, ba.TypeI(800), modes=True
+    ),
+    "two Weibull modes, 4 levels of 200, inspected": Design(
+        "weibull", 200, FOUR, READOUTS, modes=True
+    ),
 }
+
+
+def _truth(design: Design) -> dict[str, float]:
+    truth = TRUTH | ({"lot_sd": 0.5} if design.lots else {})
+    if not design.modes:
+        return truth
+    modes = {"a": truth, "b": truth | WEAR}
+    return {f"{mode}::{name}": value for mode, own in modes.items() for name, value in own.items()}
 
 
 def _test(design: Design, seed: int) -> tuple[object, object]:
     """The planned model, and the model of one simulated test."""
     warnings.simplefilter("ignore")
-    plan = ba.ConstantStress(ba.plan(design.units, celsius=design.levels), design.family, HOT)
-    return plan, plan.with_data(plan.simulate(TRUTH, design.censoring, random_seed=seed))
+    columns = {"celsius": np.repeat(design.levels, design.lots or 1)}
+    if design.lots:
+        columns["lot"] = np.tile(np.arange(design.lots), len(design.levels))
+    if design.modes:
+        columns["mode"] = ["a"] * len(columns["celsius"])
+    rows, lots = ba.plan(design.units, **columns), "lot" if design.lots else None
+    plan = ba.ConstantStress(rows, design.family, HOT, lots=lots)
+    if design.modes:
+        plan = ba.CompetingModes({"a": plan, "b": plan})
+    return plan, plan.with_data(plan.simulate(_truth(design), design.censoring, random_seed=seed))
 
 
 def _checked(design: Design, seed: int) -> tuple[int, pd.DataFrame]:
     model = _test(design, seed)[1]
-    return model.data.failures, model.given(TRUTH).check()  # The tests fit the model themselves.
+    return model.data.failures, model.given(_truth(design)).check()  # The tests fit the model.
 
 
-def false_alarms(tests: int, jobs: int) -> pd.DataFrame:
+def false_alarms(tests: int, jobs: int, only: str = "") -> pd.DataFrame:
     """The percentage of tests that fail at 5%; in brackets, that by the plain chi-square value."""
     lines = []
     for name, design in DESIGNS.items():
+        if only not in name:
+            continue
         found = Parallel(jobs)(delayed(_checked)(design, seed) for seed in range(tests))
         line = {"design": name, "failures": f"{np.mean([count for count, _ in found]):.0f}"}
         tables = pd.concat([table for _, table in found]).dropna()

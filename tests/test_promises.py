@@ -74,6 +74,11 @@ def test_the_manuals_recipe_gives_the_earlier_defaults(name):
         assert_same(fit, at, time, RECORD["answers"][f"{name} {kind}"])
 
 
+# These drew ln lot_sd from a normal law, which made the counts' limits far too wide for a small
+# spread. models/test_small_spreads.py holds the corrected ones.
+CORRECTED_COUNTS = {("lots", "mle", "failures"), ("lots", "map", "failures")}
+
+
 def keys(record):
     return set(record.get("keys", "").split("|"))
 
@@ -84,6 +89,8 @@ def test_every_answer_and_saved_key_of_0_3_0_remains(name):
     for kind, then in PINNED[name].items():
         assert keys(then) <= keys(found[kind]), kind
         for question, answer in then["answers"].items():
+            if (name, kind, question) in CORRECTED_COUNTS:
+                continue
             now, where = found[kind]["answers"][question], f"{kind}, {question}"
             if answer.endswith("Error"):
                 assert now == answer, where

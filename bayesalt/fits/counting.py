@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import betaincc, expit
+from scipy.special import betainc, expit
 
 from bayesalt.common.arguments import Array, tails, whole
 from bayesalt.core.core import Core
@@ -79,7 +79,9 @@ def counts(chances: Chances, units: int, prob: float, side: str) -> pd.DataFrame
 
     def least(q: Array, weights: Array, level: float) -> float:
         def reached(k: int) -> bool:
-            return bool(np.average(betaincc(k + 1, size - k, q), weights=weights) >= level - 1e-12)
+            return bool(
+                1 - np.average(betainc(k + 1, size - k, q), weights=weights) >= level - 1e-12
+            )
 
         known = np.isfinite(q + weights).all() and weights.any()
         return float(bisect_left(range(size), True, key=reached)) if known else np.nan

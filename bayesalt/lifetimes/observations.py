@@ -6,6 +6,7 @@ from copy import copy
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import xarray as xr
 
 from bayesalt.common.arguments import Array
@@ -77,7 +78,10 @@ class LifeObservations(Observations):
     def _require_identified(self, theta: Array) -> None:
         levels = self.experiment.by_level
         curves = self._distribution(levels.history(levels.rows)).curves
-        Identifiability(levels, curves, self.space()).require_identified(theta)
+        space = self.space()  # These curves have no random effects, and so cannot show a spread.
+        spreads = np.array([edge.slot for edge in space.edges if edge.kind == "spread"], dtype=int)
+        space = space.holding(spreads, theta[spreads])
+        Identifiability(levels, curves, space).require_identified(theta)
 
     def unit_rows(self) -> Array:
         return self.experiment.unit_rows
