@@ -74,9 +74,16 @@ def test_the_manuals_recipe_gives_the_earlier_defaults(name):
         assert_same(fit, at, time, RECORD["answers"][f"{name} {kind}"])
 
 
-# These drew ln lot_sd from a normal law, which made the counts' limits far too wide for a small
-# spread. models/test_small_spreads.py holds the corrected ones.
-CORRECTED_COUNTS = {("lots", "mle", "failures"), ("lots", "map", "failures")}
+CORRECTED = {
+    # Ln lot_sd was drawn from a normal law, which is far too wide for a small spread.
+    ("lots", "mle", "failures"),
+    ("lots", "map", "failures"),
+    # Each mode was tested alone, on a likelihood that is not the fit's.
+    ("inspected modes", "mle", "check"),
+    # The nodes missed the steep modes that a prior draws.
+    ("modes", "prior", "mode_shares"),
+}
+"""Wrong answers. models/test_small_spreads.py and test_inspected_modes.py hold the right ones."""
 
 
 def keys(record):
@@ -89,7 +96,7 @@ def test_every_answer_and_saved_key_of_0_3_0_remains(name):
     for kind, then in PINNED[name].items():
         assert keys(then) <= keys(found[kind]), kind
         for question, answer in then["answers"].items():
-            if (name, kind, question) in CORRECTED_COUNTS:
+            if (name, kind, question) in CORRECTED:
                 continue
             now, where = found[kind]["answers"][question], f"{kind}, {question}"
             if answer.endswith("Error"):

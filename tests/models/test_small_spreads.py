@@ -43,6 +43,7 @@ def test_counts_are_near_those_of_the_variance_components(apart):
         np.testing.assert_allclose(found, expected, atol=0.2 * np.ptp(expected))
 
 
+@pytest.mark.slow
 def test_lots_that_are_more_alike_have_narrower_counts():
     fits = [model_of(alike(apart)).mle() for apart in (0.1, 0.16, 0.165, 0.18, 0.198)]
     assert fits[1].params["lot_sd"] < 1e-5 < fits[2].params["lot_sd"] < 0.05
@@ -52,6 +53,7 @@ def test_lots_that_are_more_alike_have_narrower_counts():
     assert known < uppers[0] < uppers[-1] < 700
 
 
+@pytest.mark.slow
 def test_a_mode_of_the_posterior_keeps_its_prior():
     model = model_of(alike(0.18))
     flat, narrow = (
