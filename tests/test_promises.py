@@ -74,6 +74,18 @@ def test_the_manuals_recipe_gives_the_earlier_defaults(name):
         assert_same(fit, at, time, RECORD["answers"][f"{name} {kind}"])
 
 
+CORRECTED = {
+    # Ln lot_sd was drawn from a normal law, which is far too wide for a small spread.
+    ("lots", "mle", "failures"),
+    ("lots", "map", "failures"),
+    # Each mode was tested alone, on a likelihood that is not the fit's.
+    ("inspected modes", "mle", "check"),
+    # The nodes missed the steep modes that a prior draws.
+    ("modes", "prior", "mode_shares"),
+}
+"""Wrong answers. models/test_small_spreads.py and test_inspected_modes.py hold the right ones."""
+
+
 def keys(record):
     return set(record.get("keys", "").split("|"))
 
@@ -84,6 +96,8 @@ def test_every_answer_and_saved_key_of_0_3_0_remains(name):
     for kind, then in PINNED[name].items():
         assert keys(then) <= keys(found[kind]), kind
         for question, answer in then["answers"].items():
+            if (name, kind, question) in CORRECTED:
+                continue
             now, where = found[kind]["answers"][question], f"{kind}, {question}"
             if answer.endswith("Error"):
                 assert now == answer, where
