@@ -74,9 +74,9 @@ def test_a_prior_is_not_carried_to_where_it_means_something_else(first, names, s
 
 def test_a_tampered_weibull_is_a_weibull_anywhere():
     first = sampled(tampered(10, "weibull"))
-    prior = constant().with_priors(first.to_prior()).sample_prior(random_seed=1)
-    ours, theirs = (fit.quantile(0.1, {"stress": 20}) for fit in (prior, first))
-    np.testing.assert_allclose(ours, theirs, rtol=0.1)
+    second = constant().with_priors(first.to_prior())
+    ours, theirs = (model.given(first.params) for model in (second, first.model))
+    np.testing.assert_allclose(*(fit.quantile(0.1, {"stress": 20}) for fit in (ours, theirs)))
 
 
 READOUTS = pd.DataFrame(
