@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayesalt.common.arguments import Array
+from bayesalt.common.display import Table
 from bayesalt.core.description import SavedFunction
 from bayesalt.core.parameters import Parameters
 from bayesalt.fits.bootstrap import Bootstrap, Refits
@@ -65,7 +65,7 @@ def _restore_point(kind: type[PointFit], model: Model, groups: Groups, details: 
     method = ProfileLikelihood if kind is Profile else Wald
     estimate = method(core, theta, jacobian.T @ cov @ jacobian, details.get("loglik"))
     if isinstance(estimate, ProfileLikelihood) and "summary" in details:
-        table = pd.DataFrame(details["summary"], details["parameters"])
+        table = Table(details["summary"], details["parameters"])
         estimate.tables = {0.95: table.iloc[order]}
     return kind(model, estimate)
 

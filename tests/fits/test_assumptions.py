@@ -73,7 +73,7 @@ def test_the_first_question_warns_once_and_a_sweep_never():
         fit = model.mle()
         fit.summary()
         model.given(fit.params).mttf({"mpa": 500})
-        fit.bootstrap(20, random_seed=1, censoring=ba.TypeI(1e8))
+        fit.bootstrap(100, random_seed=1, censoring=ba.TypeI(1e8))
     assert "relation" not in str(model.prior_sweep({"own": None}, {"mpa": 500}, draws=50).attrs)
     with pytest.warns(ba.FitWarning, match="disagrees with the life-stress relation"):
         fit.quantile(0.1, {"mpa": 500})

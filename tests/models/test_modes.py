@@ -255,3 +255,11 @@ def test_bad_input():
         competing(data).mle().mode("c")
     with pytest.raises(ba.DataError, match="nothing ever fails"):
         competing(data).mle().without("a", "b")
+
+
+def test_failures_of_unknown_cause_are_not_quietly_a_mode():
+    data = {"time": [3, 5, 8, 9, 12, 14], "mode": ["a", "unknown"] * 3}
+    fit = ba.CompetingModes(ba.ConstantStress(data, "weibull")).mle()
+    for question in (fit.mode_shares, lambda: fit.mode("a"), lambda: fit.without("a")):
+        with pytest.warns(ba.FitWarning, match="each named mode's life is too long"):
+            question()

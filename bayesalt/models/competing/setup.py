@@ -29,8 +29,8 @@ def causes_in(data: LifeData, column: str, wanted: Iterable[object] | None) -> C
         text, where = texts[code], place(data, int((failed & (codes == code)).argmax()), column)
         if is_no_mode(text) and text != "0":
             raise DataError(
-                f"{where}: a failure has no mode. Name it; if it is not known, write 'unknown' "
-                "for a mode of its own"
+                f"{where}: a failure has no mode. Name it; if it is not known, write 'unknown', "
+                "which keeps the whole unit's life right but makes each mode's look too long"
             )
         if text.lower() not in positions:
             raise DataError(

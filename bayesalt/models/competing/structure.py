@@ -14,7 +14,7 @@ from bayesalt.core.description import Description, Display, OwnFigure
 from bayesalt.core.life import Life, ProbabilityScale
 from bayesalt.core.optional import Assumptions, Nesting, Part
 from bayesalt.data.cells import text_of
-from bayesalt.errors import DataError, Note, choose
+from bayesalt.errors import DataError, Note, choose, warn
 from bayesalt.lifetimes.simulation import LifeSimulator
 from bayesalt.models.competing.distribution import Series, shares
 from bayesalt.models.competing.inference import ModesInference
@@ -41,6 +41,7 @@ _APPROXIMATE = Note(
     "before, and is approximate. So are the profile and checks of a saved copy.",
     "approximate",
 )
+_UNKNOWN = {"unknown", "unk", "not known", "undetermined", "unclear", "masked", "?"}
 
 
 class ModesStructure(Description):
@@ -165,7 +166,16 @@ class ModesStructure(Description):
         log_hazard = curves.log_hazard[:, 0]
         return (log_hazard + rng.gumbel(size=log_hazard.shape)).argmax(axis=0)
 
+    def _masked(self) -> list[Note]:
+        """The warning, if some failures' causes are not known and stand as a mode of their own."""
+        text = (
+            "The failures of the mode {!r} count as survivors of whichever mode caused them. So "
+            "each named mode's life is too long, and its share too small."
+        )
+        return [Note(text.format(k), "masked", k) for k in self._parts if k.lower() in _UNKNOWN]
+
     def shares(self, at: At) -> Quantity:
+        warn(self._masked())
         return shares(self._life, list(self._parts), self._life.factors.conditions(at))
 
     def part(self, names: Sequence[str], keep: bool, warnings: Sequence[Note]) -> Part:
@@ -177,6 +187,8 @@ class ModesStructure(Description):
         effects = [self._slots[mode][own.size :] for mode, own in zip(kept, parameters)]
         others = tuple(f"{mode}::" for mode in self._parts if mode not in kept)
         notes = [note for note in warnings if not (note.parameter or "").startswith(others)]
+        warn(masked := self._masked())
+        notes += masked
         tied = bool(self._observations.correction or self._inherited)
         model = self._select(
             kept, keep, partial(self._regressions_of, kept, keep) if tied else None
