@@ -126,8 +126,7 @@ class Profiler:
             low=np.where(stuck, 3 * low, low), high=np.where(stuck, 3 * high, high)
         )
         wider = replace(self, space=space)._search(g, z)
-        width = abs(found.value - g.link(self.theta[None])[0, 0])
-        if (wider.value - found.value) * np.sign(z) > 0.1 * width:
+        if self._moves_on(g, z, found, wider):
             return found._replace(value=z * np.inf)
         return wider if (wider.value - found.value) * z > 0 else found
 
@@ -224,8 +223,20 @@ class Profiler:
         return max(ends, key=lambda end: np.nan_to_num(z * end.value, nan=-np.inf))
 
     def _by_lambda(self, g: Quantity, z: float, found: _Point) -> _Point:
-        slot = self.space.shape
-        return found if slot is None else self._value_by_value(g, z, found, slot, _LAMBDAS)
+        """An end that is still moving at the farthest lambda is open."""
+        if (slot := self.space.shape) is None:
+            return found
+        end = self._value_by_value(g, z, found, slot, _LAMBDAS)
+        if abs(end.theta[slot]) < _LAMBDAS[-1] or not np.isfinite(end.value):
+            return end
+        before = np.sign(end.theta[slot]) * _LAMBDAS[[-2]]
+        nearer = self._value_by_value(g, z, _Point(self.theta, np.nan), slot, before)
+        return end._replace(value=z * np.inf) if self._moves_on(g, z, nearer, end) else end
+
+    def _moves_on(self, g: Quantity, z: float, near: _Point, far: _Point) -> bool:
+        """Whether an end moves by a tenth of its reach, once the search may go farther."""
+        width = abs(near.value - g.link(self.theta[None])[0, 0])
+        return (far.value - near.value) * np.sign(z) > 0.1 * width
 
     def _search(self, g: Quantity, z: float, ridge: tuple[float, Array] | None = None) -> _Point:
         """Outwards from the maximum, or else from a pull and a theta on another ``ridge``."""

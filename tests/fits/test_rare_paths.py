@@ -108,7 +108,7 @@ def test_a_profile_does_not_close_on_the_first_of_two_ridges(seed, side):
     best = np.inf
     for sign in (-1, 1):
         x = [(np.log(life) - 6) / -g.mean(), 0.0]
-        for lam in sign * np.geomspace(0.3, 36, 16):
+        for lam in sign * np.geomspace(0.3, 300, 24):
             end = optimize.minimize(minus_loglik, x, (lam,), "Nelder-Mead", tol=1e-4)
             x, best = end.x, min(best, end.fun)
     assert 2 * (fit.loglik + best) == pytest.approx(Z90**2, abs=0.03)

@@ -111,7 +111,7 @@ def test_steady_curves_and_quantiles_are_the_general_ones(case, odd):
     log_s, entries = -np.geomspace(1e-200, 600, 8)[None], np.arange(8) % 2 * 0.5
     expected = curves.log_isf(thetas, *tables[:2], which, entries, log_s)
     np.testing.assert_allclose(
-        lives.log_lives(thetas, tables, which, entries, log_s), expected, 1e-9, 1e-9
+        lives.log_isf(thetas, tables, which, entries, log_s), expected, 1e-9, 1e-9
     )
 
 
