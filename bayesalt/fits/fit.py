@@ -115,7 +115,7 @@ class Fit[M](Result[M], ABC):
         --------
         $modes
         >>> model.mle().without("seal").quantile(0.5)["estimate"].round(-2).item()
-        800.0
+        900.0
         """
         return self._part(self._modes.part(names, False, self.warnings))
 

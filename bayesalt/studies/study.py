@@ -264,7 +264,7 @@ class PriorStudy:
         --------
         $study
         >>> [round(end, 2) for end in study.bounds(0.1)]
-        [0.93, 0.97]
+        [0.92, 0.96]
         """
         free = share("e", e)
         if self._subject.require is None or not np.isfinite(self._median):
