@@ -18,19 +18,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # Most of these wait for a compiler or for mpmath. CI runs them after the others.
 SLOW = [
-    *(f"run_again[{number}_" for number in range(2, 10)),
+    *(f"run_again[{number}_" for number in range(1, 10)),
     *(f"test_examples.py::test_{one}" for one in ("gumbel", "exponential", "proschan", "general")),
     *(f"comes_back_from_a_file[{name}" for name in ("ExGaussian", "Rice", "VonMises", "Mixture")),
-    *(f"in_order[{kind}]" for kind in ("lots", "modes", "custom lots", "custom wald")),
-    *(f"is_saved[{kind}]" for kind in ("lots", "modes", "custom lots", "custom wald")),
-    *(f"match_mpmath[{lam}]" for lam in (0, 1e-6)),
-    *(f"0_3_0_remains[{name}" for name in ("custom", "inspected", "lots]", "modes]", "gengamma")),
-    *(
-        f"with_a_refit[{kind}]"
-        for kind in ("constant", "lots", "modes", "custom lots", "custom wald")
-    ),
-    *(f"every_robust_prior[{kind}]" for kind in ("constant", "lots", "modes", "wu", "gumbel")),
+    *(f"match_mpmath[{lam}]" for lam in (0, 1e-6, 0.001)),
+    "0_3_0_remains",
     "however_they_differ[300-",
+    "lead_somewhere[custom]",
+    "test_custom_pymc.py",
+    "test_numpyro_samples_a_built_in_model",
+    "test_results_do_not_depend_on_the_workers",
+    "test_the_graph_has_the_same_mode",
+    "test_the_posterior_is_that_of_the_same_model_as_a_custom_one",
     "matches_numerical_integration[nuts]",
     "test_a_close_call_on_the_family",
     "test_a_custom_model_has_its_built_in_twins_checks",
@@ -48,6 +47,7 @@ SLOW = [
     "test_the_fatigue_limit",
     "test_the_posterior_and_the_graph_of_inspected_modes",
 ]
+QUICK_KINDS = {"step", "fixed", "custom", "ordered"}  # The usual run holds these to everything.
 
 
 @pytest.fixture(scope="session")
@@ -120,7 +120,9 @@ def pytest_collection_finish():
 def pytest_collection_modifyitems(items):
     """One worker takes all the tests of custom models, so that each model is compiled once."""
     for item in items:
-        if any(name in item.nodeid for name in SLOW):
+        kind = item.callspec.params.get("kind") if hasattr(item, "callspec") else None
+        waits = item.path.name == "test_every_model.py" and kind not in {None, *QUICK_KINDS}
+        if waits or any(name in item.nodeid for name in SLOW):
             item.add_marker(pytest.mark.slow)
         if "custom" in item.nodeid:
             item.add_marker(pytest.mark.xdist_group("custom"))
