@@ -16,6 +16,12 @@ from bayesalt.solvers.quantity import Quantity, interval_table
 _ON_EDGE = Note(
     "A profile does not hold from an estimate on the edge of its range: use sample().", "on_edge"
 )
+_PLATEAU = Note(
+    "Lambda is barely bounded, so this profile interval can be too narrow, on the hopeful side. "
+    "Use the profile of a quantile, or the posterior.",
+    "plateau",
+    "lambda",
+)
 _NO_PARAMETER = Note(
     "A tested lot's own effect is no parameter, and has no profile: its limits are Wald's.",
     "no_profile",
@@ -69,6 +75,9 @@ class ProfileLikelihood(Wald):
         regular = ~on_effects if quantity.irregular is None else ~(on_effects | quantity.irregular)
         for i in np.flatnonzero(regular).tolist():
             ends[:, i] = [self.profiler.end(marginal, i, side) for side in (-z, z)]
+        bounded = np.isfinite(quantity.reach).all() and self.profiler.space.frame is None
+        if bounded and self.profiler.plateau < z:
+            warn([_PLATEAU])
         if on_effects.any():
             warn([_NO_PARAMETER])
             profiled = interval_table(quantity.index, estimate, *map(quantity.inverse_link, ends))

@@ -163,7 +163,7 @@ class Profiler:
         return max(higher, key=lambda end: end.value).x if higher else None
 
     @cached_property
-    def _plateau(self) -> float:
+    def plateau(self) -> float:
         """The least root of the deviance at a limit of lambda. Beyond it, lambda is open."""
         if (slot := self.space.shape) is None or self.space.low[slot] == self.space.high[slot]:
             return np.inf
@@ -261,7 +261,7 @@ class Profiler:
             if found.root < goal + 1e-6 and side * found.value > side * g.reach[int(z > 0)]:
                 return found._replace(value=side * np.inf)
             if abs(found.root - goal) < 1e-6:
-                if self._plateau < goal or self._has_other_ridge(g, found, spring):
+                if self.plateau < goal or self._has_other_ridge(g, found, spring):
                     return self._by_lambda(g, z, found)
                 if ridge or (start := self._higher_ridge(g, z, found, spring)) is None:
                     return found

@@ -221,3 +221,9 @@ def test_a_profile_holds_the_profiles_at_fixed_lambdas_far_along_a_plateau(seed)
             ends += own.profile().quantile(0.1, use, stats.chi2.cdf(left, 1)).iloc[0].tolist()
     assert 0.98 * min(ends) < lower < 1.001 * min(ends)
     assert 0.999 * max(ends) < upper < 1.02 * max(ends)
+
+
+def test_a_profile_of_reliability_warns_where_lambda_is_open():
+    model = ba.ConstantStress(ba.datasets.load("motorettes"), "gengamma", {"celsius": "arrhenius"})
+    with pytest.warns(ba.FitWarning, match="can be too narrow"):
+        model.mle().profile().reliability(20_000, {"celsius": 130})
