@@ -21,7 +21,7 @@ SLOW = [
     *(f"run_again[{number}_" for number in range(1, 10)),
     *(f"test_examples.py::test_{one}" for one in ("gumbel", "exponential", "proschan", "general")),
     *(f"comes_back_from_a_file[{name}" for name in ("ExGaussian", "Rice", "VonMises", "Mixture")),
-    *(f"match_mpmath[{lam}]" for lam in (0, 1e-6, 0.001)),
+    *(f"match_mpmath[{lam}]" for lam in (0, 1e-6, -1e-6, 0.001)),
     "0_3_0_remains",
     "however_they_differ[300-",
     "lead_somewhere[custom]",
