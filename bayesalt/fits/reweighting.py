@@ -108,10 +108,8 @@ def by_priors(chains: Chains, new: Core) -> xr.DataTree:
     shift = chains.profile.best[0] - np.median(chains.thetas, axis=0)
     probes = np.vstack([some, some + np.linspace(0, 1, len(some))[:, None] * shift])
     values = ours.quantity().values(probes)
-    heights, gains = (
-        after(values) + old.observations.logliks(probes),
-        after(values) - before(values),
-    )
+    log_prior = after(values)
+    heights, gains = log_prior + old.observations.logliks(probes), log_prior - before(values)
     if ((heights > np.nanmax(heights) - _NOTABLE) & (gains > log_weights.max() + _UNSEEN)).any():
         raise _untrusted("the new posterior has mass where the old one has no draws")
     return _resampled(chains, weights)
